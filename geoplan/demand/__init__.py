@@ -1,0 +1,1 @@
+"""Zones, connectors and trip matrices."""

@@ -1,0 +1,88 @@
+"""A plausible peak hour for a network that comes with no trips. It is no forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geoplan.demand.connectors import connect_zones
+from geoplan.demand.gravity import fit_decay, gravity_matrix, mean_trip_cost
+from geoplan.demand.zoning import Zoning, make_zoning
+from geoplan.equilibrium.arrays import Floats, Supply, Traffic, copy_supply
+from geoplan.equilibrium.model import Model, compile_model
+from geoplan.equilibrium.skims import skim
+from geoplan.equilibrium.solution import element_saturation, priced, retime_signals
+from geoplan.equilibrium.solver import Equilibrium
+from geoplan.equilibrium.routes import mean_along_routes
+from geoplan.errors import InputError
+from geoplan.equilibrium.first_plans import with_timed_plans
+from geoplan.progress import Progress, silent
+from geoplan.study import Study
+
+MEAN_TRIP_HOURS = 12 / 60  # on empty streets, where the map is large enough
+# Demand is scaled until the busiest tenth of driving meets this degree of saturation.
+BUSY_SHARE, BUSY_SATURATION = 0.1, 0.8
+_OVERLOADED = 0.95
+_ROUNDS = 6
+
+
+def with_synthetic_demand(
+    study: Study, *, zone_count: int | None = None, threads: int = 1, progress: Progress = silent
+) -> Study:
+    """The study with zones, connectors, a gravity matrix, and signal plans timed for it."""
+    progress("Making zones", None)
+    zoning = make_zoning(study.network, zone_count)
+    if len(zoning.plans) < 2:
+        raise _no_trips(study)
+    network, zones = connect_zones(study.network, zoning.plans)
+    study = replace(study, network=network, zones=zones).with_settings(demand={"synthetic": True})
+    progress("Coding junctions", None)
+    model = compile_model(study, study.period())
+    trips = _calibrate(model, zoning, threads, progress)
+    study = replace(study, matrices={period.name: trips for period in study.settings.demand.periods})
+    return with_timed_plans(replace(model, study=study), threads=threads, progress=progress)
+
+
+def _calibrate(model: Model, zoning: Zoning, threads: int, progress: Progress) -> Floats:
+    """Scale all trip ends to a busy network, and trim those whose trips overload some part of it."""
+    (costs,) = skim(model.graph, priced(copy_supply(model.supply), 0.0).cost)
+    productions, attractions = zoning.productions, zoning.attractions
+    unhindered = mean_trip_cost(gravity_matrix(productions, attractions, costs, 0.0), costs)
+    if unhindered == 0:
+        raise _no_trips(model.study)
+    decay = fit_decay(productions, attractions, costs, min(MEAN_TRIP_HOURS, 0.85 * unhindered))
+    trips = gravity_matrix(productions, attractions, costs, decay)
+    solver = Equilibrium(model.graph, copy_supply(model.supply), trips, threads=threads)
+    supply, traffic = solver.supply, solver.traffic
+    for number in range(_ROUNDS):
+        progress("Sizing synthetic demand", number / _ROUNDS)
+        solver.solve(1e-2)
+        retime_signals(solver, model.study.settings.signals)
+        solver.solve(3e-3)
+        saturation = _turn_saturation(supply, traffic)
+        scale = float(np.clip(BUSY_SATURATION / _busy_saturation(supply, traffic, saturation), 0.3, 2.0))
+        scale = scale if number < _ROUNDS - 1 else min(scale, 1.0)
+        overload = 1 - _OVERLOADED / np.maximum(scale * saturation, _OVERLOADED)
+        trips[solver.has_trips] *= scale * np.maximum(1 - mean_along_routes(solver.store, overload), 0.4)
+        trips = gravity_matrix(trips.sum(axis=1), trips.sum(axis=0), costs, decay)
+        solver.set_trips(trips)
+    # Pairs with less than this would cost routes and memory, and change nothing.
+    return np.round(trips, 3)
+
+
+def _turn_saturation(supply: Supply, traffic: Traffic) -> Floats:
+    on_link, in_queue = (element_saturation(supply, traffic, supply.turns[part]) for part in ("link", "group"))
+    return np.maximum(on_link, in_queue)
+
+
+def _busy_saturation(supply: Supply, traffic: Traffic, saturation: Floats) -> float:
+    link = supply.elements[supply.turns["link"]]
+    driving = np.where((supply.turns["link"] >= 0) & (link["scale"] > 0), traffic.flow * link["constant"], 0.0)
+    if not driving.any():
+        return BUSY_SATURATION
+    return float(np.quantile(saturation, 1 - BUSY_SHARE, weights=driving, method="inverted_cdf"))
+
+
+def _no_trips(study: Study) -> InputError:
+    return InputError(
+        f"{study.settings.name} has too few connected streets to make trips between. Import a larger area."
+    )

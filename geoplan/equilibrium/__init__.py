@@ -1,0 +1,1 @@
+"""Traffic equilibrium on flat arrays: delay functions, shortest paths and solvers."""

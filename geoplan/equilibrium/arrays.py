@@ -1,0 +1,179 @@
+"""The flat arrays that solvers see.
+
+A route is a sequence of *turns*. A turn runs along one link and through the junction at its end, so its cost
+is the link's running time, plus the queue of its lane group, plus a part of its own. Links and lane groups are
+the *elements*: each has a cost that rises with its own load. A turn's cost depends only on flows at its own
+junction. Without a junction model (TNTP), every link is a turn and a junction by itself.
+
+Times are hours and flows are vehicles per hour; link-only models keep the units of their file.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.uint32]  # unsigned, so kernels skip the check for negative indices
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]
+
+NONE = -1
+MAX_STAGES = 12
+
+# Kinds of element.
+RUNNING, SIGNAL_QUEUE, GIVE_WAY_QUEUE = 0, 1, 2
+
+ELEMENT = np.dtype(
+    [
+        ("capacity", "f8"),
+        ("constant", "f8"),  # RUNNING: constant + scale * (load / capacity) ** power
+        ("scale", "f8"),
+        ("power", "f8"),
+        ("cycle", "f8"),  # SIGNAL_QUEUE
+        ("green_ratio", "f8"),
+        ("join", "f8"),  # the load at which Webster's curve gives way to the queue line
+        ("kind", "i8"),
+    ],
+    align=True,
+)
+
+# `anchor` is the load at which cost and slope were last computed in full.
+LEVEL = np.dtype([("load", "f8"), ("cost", "f8"), ("slope", "f8"), ("anchor", "f8")], align=True)
+
+TURN = np.dtype(
+    [
+        ("link", "i4"),  # element, or NONE where a route leaves its zone
+        ("group", "i4"),  # element, or NONE where the turn never queues
+        ("own_cost", "f8"),  # derived: crossing time, plus the wait for a gap
+        ("equivalent", "f8"),  # derived: the load that one vehicle puts on its lane group
+        ("junction", "i4"),
+        ("is_open", "?"),
+        ("first_yield", "i4"),  # the turns it gives way to
+        ("yield_count", "i4"),
+        ("protected_stages", "u2"),  # bit masks
+        ("permitted_stages", "u2"),
+        ("crossing_time", "f8"),
+        ("lanes", "f8"),  # of its lane group
+        ("saturation_flow", "f8"),  # per lane, when unopposed
+        ("follow_up", "f8"),  # headway in a gap; 0 if it never gives way
+        ("least_gap", "f8"),  # critical gap less half the follow-up headway
+        ("protected_ratio", "f8"),  # derived from the signal plan
+        ("permitted_ratio", "f8"),
+    ],
+    align=True,
+)
+
+YIELD = np.dtype([("turn", "i8"), ("weight", "f8")], align=True)
+
+JUNCTION = np.dtype([("first_turn", "i4"), ("end_turn", "i4"), ("plan", "i4")], align=True)
+
+# Times in a plan are seconds. `lost` follows each stage.
+PLAN = np.dtype(
+    [
+        ("stage_count", "i8"),
+        ("pedestrian_stages", "i8"),  # a bit mask
+        ("is_retimed", "?"),
+        ("green", "f8", (MAX_STAGES,)),
+        ("lost", "f8", (MAX_STAGES,)),
+        ("min_green", "f8", (MAX_STAGES,)),
+    ],
+    align=True,
+)
+
+
+class Graph(NamedTuple):
+    """Where routes can go. Edges are sorted by tail; several may stand for one turn."""
+
+    first_edge: Indices
+    tail: Indices
+    head: Indices
+    turn: Indices
+    key: NDArray[np.uint64]  # random by turn; a route is known by the sum of its keys
+    zone_start: Indices
+    zone_end: Indices
+
+
+class Supply(NamedTuple):
+    """What using the network costs."""
+
+    turns: Records
+    elements: Records
+    yields: Records
+    junctions: Records
+    plans: Records
+    saturation_flow: float  # of one through lane
+    period: float  # how long demand lasts, which sets the queue above capacity
+
+
+class Traffic(NamedTuple):
+    """Flows, and the costs that follow from them."""
+
+    flow: Floats  # by turn
+    cost: Floats
+    levels: Records  # by element
+    is_stale: Flags  # by junction: its flows or its coding changed since it was priced
+    is_marginal: bool  # price at marginal social cost, which gives the system optimum
+
+
+def make_graph(
+    tail: Integers,
+    head: Integers,
+    turn: Integers,
+    zone_start: Integers,
+    zone_end: Integers,
+) -> Graph:
+    """Sort edges into a Graph."""
+    vertex_count = 1 + max(int(part.max(initial=0)) for part in (tail, head, zone_start, zone_end))
+    # Numbering neighbours alike keeps the front of a search in the processor's cache.
+    adjacency = csr_array((np.ones(len(tail)), (tail, head)), shape=(vertex_count, vertex_count))
+    number = np.argsort(reverse_cuthill_mckee(adjacency))
+    tail, head, zone_start, zone_end = number[tail], number[head], number[zone_start], number[zone_end]
+    order = np.argsort(tail, kind="stable")
+    first_edge = np.searchsorted(tail[order], np.arange(vertex_count + 1))
+    keys = np.random.default_rng(0).integers(0, 2**64, int(turn.max(initial=0)) + 1, dtype=np.uint64)
+    return Graph(
+        first_edge.astype(np.uint32),
+        tail[order].astype(np.uint32),
+        head[order].astype(np.uint32),
+        turn[order].astype(np.uint32),
+        keys[turn[order]],
+        zone_start.astype(np.uint32),
+        zone_end.astype(np.uint32),
+    )
+
+
+def link_only_supply(elements: Records) -> Supply:
+    """A Supply in which each of these links is one turn, with no junction delay."""
+    index = np.arange(len(elements))
+    turns = np.zeros(len(elements), TURN)
+    turns["link"] = turns["junction"] = index
+    turns["group"] = NONE
+    turns["is_open"] = True
+    junctions = np.zeros(len(elements), JUNCTION)
+    junctions["first_turn"], junctions["end_turn"], junctions["plan"] = index, index + 1, NONE
+    return Supply(turns, elements, np.zeros(0, YIELD), junctions, np.zeros(0, PLAN), 1.0, 1.0)
+
+
+def copy_supply(supply: Supply) -> Supply:
+    """A Supply that can be changed without touching the original."""
+    return supply._replace(
+        turns=supply.turns.copy(),
+        elements=supply.elements.copy(),
+        yields=supply.yields.copy(),
+        plans=supply.plans.copy(),
+    )
+
+
+def empty_traffic(supply: Supply, *, is_marginal: bool = False) -> Traffic:
+    """An empty network, not yet priced."""
+    return Traffic(
+        np.zeros(len(supply.turns)),
+        np.zeros(len(supply.turns)),
+        np.zeros(len(supply.elements), LEVEL),
+        np.ones(len(supply.junctions), np.bool_),
+        is_marginal,
+    )

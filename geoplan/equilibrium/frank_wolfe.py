@@ -1,0 +1,91 @@
+"""The Frank–Wolfe method: slow near the answer, but the reference in the source papers."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from geoplan.equilibrium.arrays import Floats, Graph
+from geoplan.equilibrium.costs import price, total_cost
+from geoplan.equilibrium.jit import kernel
+from geoplan.equilibrium.routes import RouteStore
+from geoplan.equilibrium.solver import Convergence, Equilibrium, relative_gap
+from geoplan.equilibrium.trees import NO_EDGE, Tree, Workspace, shortest_tree
+
+
+@kernel
+def _all_or_nothing(graph: Graph, edge_cost: Floats, store: RouteStore, work: Workspace, flow: Floats) -> float:
+    """Load every trip on its shortest route, and return what they cost."""
+    total = 0.0
+    for index in range(len(store.origins)):
+        origin = store.origins[index]
+        tree = Tree(store.edge_in[index], store.order[index])
+        shortest_tree(graph, edge_cost, origin["root"], origin["has_tree"], tree, work)
+        origin["has_tree"], origin["unrouted_trips"] = True, 0.0
+        pairs = store.pairs[origin["first_pair"] : origin["end_pair"]]
+        for pair in pairs:
+            if work.distance[pair["end"]] < math.inf:
+                total += pair["trips"] * work.distance[pair["end"]]
+            else:
+                origin["unrouted_trips"] += pair["trips"]
+        arriving = work.distance  # no longer needed as such
+        for vertex in range(len(arriving)):
+            arriving[vertex] = 0.0
+        for pair in pairs:
+            arriving[pair["end"]] += pair["trips"]
+        for vertex in tree.order[::-1]:
+            edge = tree.edge_in[vertex]
+            if edge != NO_EDGE:
+                flow[graph.turn[edge]] += arriving[vertex]
+                arriving[graph.tail[edge]] += arriving[vertex]
+    return total
+
+
+class FrankWolfe(Equilibrium):
+    """Moves all flows towards the all-or-nothing loading by one common step. It keeps no routes."""
+
+    def solve(
+        self, gap: float, *, max_iterations: int = 500, on_iteration: Callable[[float], None] | None = None
+    ) -> Convergence:
+        """Iterate until the relative gap is at most `gap`."""
+        started = time.perf_counter()
+        price(self.supply, self.traffic)
+        if not self.traffic.flow.any():
+            self._set_flow(self._load()[0])
+        iterations = 0
+        while True:
+            target, shortest = self._load()
+            reached = relative_gap(total_cost(self.traffic), shortest)
+            if on_iteration:
+                on_iteration(reached)
+            if reached <= gap or iterations == max_iterations:
+                return Convergence(reached, reached <= gap, iterations, time.perf_counter() - started)
+            self._step_towards(target)
+            iterations += 1
+
+    def reload(self) -> None:
+        """Price the flows as they stand."""
+        self._set_flow(self.traffic.flow)
+
+    def _load(self) -> tuple[Floats, float]:
+        flow, edge_cost = np.zeros_like(self.traffic.flow), self.traffic.cost[self.graph.turn]
+        return flow, _all_or_nothing(self.graph, edge_cost, self.store, self._workspaces[0], flow)
+
+    def _set_flow(self, flow: Floats) -> None:
+        self.traffic.flow[:] = flow
+        self.traffic.is_stale[:] = True
+        price(self.supply, self.traffic)
+
+    def _step_towards(self, target: Floats) -> None:
+        start = self.traffic.flow.copy()
+        direction = target - start
+        moving = direction != 0
+
+        def slope(step: float) -> float:
+            self._set_flow(start + step * direction)
+            return float(direction[moving] @ self.traffic.cost[moving])
+
+        if slope(1.0) > 0:
+            slope(brentq(slope, 0.0, 1.0, xtol=1e-12) if slope(0.0) < 0 else 0.0)

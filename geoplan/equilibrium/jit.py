@@ -1,0 +1,66 @@
+"""The decorator that compiles and caches every kernel."""
+
+import functools
+import hashlib
+import inspect
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger("geoplan")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    Without numba's runtime there is no reference counting, which otherwise dominates calls that pass tuples
+    of arrays. The GIL is released, so plain threads run kernels side by side.
+    """
+    compiled = numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent))
+    try:
+        compiled.enable_caching()
+    except (RuntimeError, AttributeError):
+        log.debug("%s is not cached: no folder is writable, or compiling is off", function.__name__)
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _cache_folder(package: Path) -> Path:
+    # numba notices a change only in a kernel's own file, not in the kernels it calls, so the folder is named
+    # after all of them.
+    digest = hashlib.sha256()
+    for file in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
+        source = file.read_bytes()
+        if b"@kernel" in source or file.name == "arrays.py":
+            digest.update(source)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache
+    return Path(os.path.expanduser(root)) / "geoplan" / digest.hexdigest()[:16]  # noqa: PTH111 (never raises)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, compile_event: Any) -> None:
+        if not self.said and compile_event.data["dispatcher"].__module__.startswith("geoplan."):
+            self.said = True
+            log.info("Compiling the solver for this machine. Later runs skip this step.")
+
+    def on_end(self, compile_event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,219 @@
+"""Compiling a study into the flat arrays that solvers see."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geoplan.equilibrium.arrays import (
+    ELEMENT,
+    JUNCTION,
+    NONE,
+    PLAN,
+    TURN,
+    YIELD,
+    Graph,
+    Integers,
+    Records,
+    Supply,
+    link_only_supply,
+    make_graph,
+)
+from geoplan.equilibrium.blocks import ZONE, Place, Row, make_block, make_plan, open_paths
+from geoplan.equilibrium.timing import apply_plan
+from geoplan.errors import raise_problems
+from geoplan.junctions.bans import Bans, History
+from geoplan.junctions.coding import Coding, code_junction
+from geoplan.junctions.movements import Path, legal_paths
+from geoplan.junctions.plans import PlanError, read_plans
+from geoplan.junctions.sites import Site, find_sites
+from geoplan.memory import without_collection
+from geoplan.settings import HOURS_PER_UNIT, KM_PER_UNIT, NetworkSettings, Period
+from geoplan.streets.conditions import holds, parse_moment
+from geoplan.study import Study
+
+PEAK_HOURS = 1.0  # queues above capacity build for this long
+
+# Gives forms of a junction whose paths, together, include those of every form that it may take.
+Variants = Callable[[Site], list[Site]]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A study at one time of day, as arrays. Elements begin with the links, in the order of their table."""
+
+    study: Study
+    period: Period
+    graph: Graph
+    supply: Supply
+    # With a junction model: each turn's path, and each junction's site, coding and rows.
+    paths: list[Path] = field(default_factory=list)
+    sites: list[Site] = field(default_factory=list)
+    codings: list[Coding] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
+    bans: Bans | None = None
+
+    @property
+    def hours_per_cost_unit(self) -> float:
+        """Costs are hours, except in a link-only model, which keeps its file's unit."""
+        settings = self.study.settings.network
+        return 1.0 if settings.junction_model else HOURS_PER_UNIT[settings.time_unit]
+
+
+def compile_model(study: Study, period: Period, variants: Variants | None = None) -> Model:
+    """Compile a study. `variants` names the forms that junctions may later take, whose turns are kept closed."""
+    if not study.settings.network.junction_model:
+        return _compile_links(study, period)
+    with without_collection():
+        return _compile_junctions(study, period, variants)
+
+
+def link_elements(links: pd.DataFrame, settings: NetworkSettings) -> Records:
+    """The running-cost function of each link."""
+    elements = np.zeros(len(links), ELEMENT)
+    # Closed links keep a capacity, so that flow can be priced while it is moved off them.
+    elements["capacity"] = (links["lanes"].where(links["lanes"] > 0, 1.0) * links["lane_capacity"]).to_numpy()
+    time = free_flow_times(links, settings)
+    elements["constant"] = time + money_costs(links, settings)
+    elements["scale"], elements["power"] = time * links["bpr_alpha"].to_numpy(), links["bpr_beta"].to_numpy()
+    return elements
+
+
+def free_flow_times(links: pd.DataFrame, settings: NetworkSettings) -> np.ndarray:
+    """In the model's cost unit: `free_flow_time` where it is given, else length over speed."""
+    by_speed = links["length"] * KM_PER_UNIT.get(settings.length_unit, np.nan) / links["speed_kmh"]
+    given = links["free_flow_time"].fillna(by_speed / HOURS_PER_UNIT[settings.time_unit])
+    return np.asarray(given * _cost_units_per_time_unit(settings))
+
+
+def money_costs(links: pd.DataFrame, settings: NetworkSettings) -> np.ndarray:
+    """What tolls and distance add to each link's cost."""
+    cost = settings.toll_factor * links["toll"] + settings.distance_factor * links["length"]
+    return np.asarray(cost * _cost_units_per_time_unit(settings))
+
+
+def _cost_units_per_time_unit(settings: NetworkSettings) -> float:
+    return HOURS_PER_UNIT[settings.time_unit] if settings.junction_model else 1.0
+
+
+def _compile_links(study: Study, period: Period) -> Model:
+    links, nodes = study.network.links, study.network.nodes
+    supply = link_only_supply(link_elements(links, study.settings.network))
+    moment = parse_moment(period.time)
+    supply.turns["is_open"] = (links["lanes"] > 0) & links["open_when"].map(lambda when: holds(when, moment))
+    # A centroid gets a second vertex, where routes end, so that none can pass through it.
+    is_centroid = nodes["is_centroid"].to_numpy()
+    arrival = np.where(is_centroid, len(nodes) + np.cumsum(is_centroid) - 1, np.arange(len(nodes)))
+    rows = pd.Index(nodes["node_id"])
+    tail, head, zones = (rows.get_indexer(ids) for ids in (links["from_node"], links["to_node"], study.zones["node_id"]))
+    return Model(study, period, make_graph(tail, arrival[head], np.arange(len(links)), zones, arrival[zones]), supply)
+
+
+def _compile_junctions(study: Study, period: Period, variants: Variants | None) -> Model:
+    network, settings, moment = study.network, study.settings, parse_moment(period.time)
+    sites = find_sites(network, settings.network.driving_side, moment)
+    bans, stored_plans = Bans(network, moment), read_plans(network)
+    link_rows = {link_id: row for row, link_id in enumerate(network.links["link_id"].tolist())}
+    zone_junctions = network.nodes.set_index("node_id")["junction_id"].loc[study.zones["node_id"]].tolist()
+    with_zone = set(zone_junctions)
+
+    paths: list[Path] = []
+    turns: list[Row] = []
+    yields: list[Row] = []
+    group_kinds: list[int] = []
+    codings, places, junctions, plans, problems = [], [], [], [], []
+    for index, site in enumerate(sites):
+        try:
+            coding = code_junction(site, bans, stored_plans.get(site.junction_id), settings.signals)
+        except PlanError as error:
+            problems += error.args
+            continue
+        has_zone = site.junction_id in with_zone
+        own, is_open = open_paths(site, coding, has_zone=has_zone), None
+        if forms := variants and variants(site):
+            is_open = set(own)
+            own = sorted(is_open.union(*(_possible_paths(form, bans, has_zone=has_zone) for form in forms)))
+        place = Place(index, len(turns), len(yields), len(link_rows) + len(turns))
+        block = make_block(site, coding, own, is_open, place, link_rows, settings.signals)
+        paths += own
+        turns += block.turns
+        group_kinds += block.group_kinds
+        yields += block.yields
+        if forms:
+            yields += [(0, 0.0)] * (len(own) ** 2 - len(block.yields))
+        junctions.append((place.first_turn, len(turns), len(plans) if site.control == "signal" else NONE))
+        if site.control == "signal":
+            plans.append(make_plan(coding, settings.signals))
+        codings.append(coding)
+        places.append(place)
+    raise_problems(study.network_source, problems)
+
+    groups = np.zeros(len(turns), ELEMENT)
+    groups["kind"] = group_kinds
+    elements = np.zeros(len(link_rows) + len(turns), ELEMENT)
+    elements[: len(link_rows)], elements[len(link_rows) :] = link_elements(network.links, settings.network), groups
+    supply = Supply(
+        np.array(turns, TURN),
+        elements,
+        np.array(yields, YIELD),
+        np.array(junctions, JUNCTION),
+        np.array(plans, PLAN),
+        settings.signals.saturation_flow,
+        PEAK_HOURS,
+    )
+    for index in np.flatnonzero(supply.junctions["plan"] != NONE):
+        apply_plan(supply, int(index))
+    junction_ids = np.array([site.junction_id for site in sites])[supply.turns["junction"]]
+    zone_access = set(network.links["link_id"]) - set(network.roads["link_id"])
+    graph = _turn_graph(paths, junction_ids, link_rows, zone_junctions, zone_access, bans)
+    return Model(study, period, graph, supply, paths, sites, codings, places, bans)
+
+
+def _possible_paths(site: Site, bans: Bans, *, has_zone: bool) -> list[Path]:
+    """Every path that the coder might choose for this form of a junction, short of turning back on the spot."""
+    moves = [] if site.is_centroid else [m for m in legal_paths(site, bans) if m.exit.id != m.approach.twin]
+    return open_paths(site, Coding(moves, [], {}, []), has_zone=has_zone)
+
+
+def _turn_graph(
+    paths: list[Path],
+    junction_ids: Integers,
+    link_rows: Mapping[int, int],
+    zone_junctions: list[int],
+    zone_access: set[int],
+    bans: Bans,
+) -> Graph:
+    """Links are vertices and turns are edges. A link part-way along a restriction has a further vertex."""
+    junctions = list(dict.fromkeys(zone_junctions))
+    start_of = {junction: len(link_rows) + 2 * position for position, junction in enumerate(junctions)}
+    first_copy = len(link_rows) + 2 * len(junctions)
+    copies: dict[History, int] = {}
+    waiting: list[History] = []
+    edges: list[tuple[int, int, int]] = []
+
+    def add_edge(tail: int, history: History, turn: int) -> None:
+        path = paths[turn]
+        if path[-1] == ZONE:
+            edges.append((tail, start_of[junction_ids[turn]] + 1, turn))
+            return
+        onward = (path[-1],) if path[-1] in zone_access else bans.advance(history, *path[1:])
+        if onward is None:
+            return
+        if len(onward) > 1 and onward not in copies:
+            copies[onward] = first_copy + len(copies)
+            waiting.append(onward)
+        edges.append((tail, copies[onward] if len(onward) > 1 else link_rows[onward[0]], turn))
+
+    turns_from: dict[int, list[int]] = defaultdict(list)
+    for turn, path in enumerate(paths):
+        turns_from[path[0]].append(turn)
+        add_edge(start_of[junction_ids[turn]] if path[0] == ZONE else link_rows[path[0]], path[:1], turn)
+    while waiting:
+        history = waiting.pop()
+        for turn in turns_from[history[-1]]:
+            add_edge(copies[history], history, turn)
+    tail, head, turn_of_edge = np.array(edges, dtype=np.int64).reshape(-1, 3).T
+    starts = np.array([start_of[junction] for junction in zone_junctions], dtype=np.int64)
+    return make_graph(tail, head, turn_of_edge, starts, starts + 1)

@@ -1,0 +1,111 @@
+"""Solving a compiled study, with its generated signal plans timed for the flows."""
+
+import functools
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from geoplan.equilibrium.arrays import (
+    ELEMENT,
+    NONE,
+    Floats,
+    Supply,
+    Traffic,
+    copy_supply,
+    empty_traffic,
+    link_only_supply,
+    make_graph,
+)
+from geoplan.equilibrium.costs import price, total_cost
+from geoplan.equilibrium.frank_wolfe import FrankWolfe
+from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.solver import Convergence, Equilibrium
+from geoplan.equilibrium.timing import retime
+from geoplan.progress import Progress, silent
+from geoplan.settings import SignalSettings
+
+Method = Literal["routes", "frank-wolfe"]
+SOLVERS: dict[str, type[Equilibrium]] = {"routes": Equilibrium, "frank-wolfe": FrankWolfe}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One period's flows, priced at what drivers experience."""
+
+    model: Model
+    supply: Supply
+    traffic: Traffic
+    convergence: Convergence
+    unrouted_trips: float
+
+    @property
+    def total_cost(self) -> float:
+        """Σ flow × cost, for one hour."""
+        return total_cost(self.traffic)
+
+
+def solve_model(
+    model: Model,
+    trips: Floats,
+    gap: float,
+    *,
+    system_optimum: bool = False,
+    method: Method = "routes",
+    max_iterations: int = 500,
+    threads: int = 1,
+    progress: Progress = silent,
+) -> Solution:
+    """Solve from nothing. If any plan is to be timed: solve, time it once for those flows, and solve again.
+
+    One timing, from a stored start, makes the result a function of the network alone. Alternating to a fixed
+    point would not, since there can be many.
+    """
+    load_kernels(method)
+    started = time.perf_counter()
+    solver = SOLVERS[method](model.graph, copy_supply(model.supply), trips, system_optimum=system_optimum, threads=threads)
+    solve = functools.partial(
+        solver.solve,
+        gap,
+        max_iterations=max_iterations,
+        on_iteration=lambda reached: progress(f"Assigning trips: gap {reached:.1e}", None),
+    )
+    convergence = solve()
+    if solver.supply.plans["is_retimed"].any():
+        retime_signals(solver, model.study.settings.signals)
+        first, convergence = convergence, solve()
+        convergence = replace(convergence, iterations=first.iterations + convergence.iterations)
+    solver.reload()
+    convergence = replace(convergence, seconds=time.perf_counter() - started)
+    return Solution(model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips)
+
+
+def retime_signals(solver: Equilibrium, settings: SignalSettings) -> None:
+    """Time the plans marked for it, for the solver's present flows."""
+    retime(solver.supply, solver.traffic, settings.min_cycle_s, settings.max_cycle_s)
+
+
+def priced(supply: Supply, flow: Floats | float) -> Traffic:
+    """What drivers experience at these flows."""
+    traffic = empty_traffic(supply)
+    traffic.flow[:] = flow
+    price(supply, traffic)
+    return traffic
+
+
+def element_saturation(supply: Supply, traffic: Traffic, elements: np.ndarray) -> Floats:
+    """Load over capacity of these elements; 0 for NONE."""
+    capacity = np.where(elements == NONE, 1.0, supply.elements["capacity"][elements])
+    return np.where(elements == NONE, 0.0, traffic.levels["load"][elements] / capacity)
+
+
+@functools.cache
+def load_kernels(method: Method = "routes") -> None:
+    """Solve a toy, so that compiling or loading the kernels is never counted as solving."""
+    elements = np.ones(2, ELEMENT)
+    elements["kind"] = 0
+    graph = make_graph(np.zeros(2, int), np.ones(2, int), np.arange(2), np.arange(2), np.arange(2))
+    solver = SOLVERS[method](graph, link_only_supply(elements), np.array([[0.0, 1.0], [0.0, 0.0]]))
+    solver.solve(1e-3)
+    retime_signals(solver, SignalSettings())

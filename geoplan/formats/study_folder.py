@@ -1,0 +1,87 @@
+"""A study on disk: study.toml, network.gpkg and demand.omx."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from geoplan.equilibrium.arrays import Floats
+from geoplan.errors import InputError, raise_problems
+from geoplan.formats.folders import replacing
+from geoplan.formats.geopackage import read_layers, write_layers
+from geoplan.formats.omx import read_omx, write_omx
+from geoplan.formats.text import read_text
+from geoplan.settings import Settings, checked
+from geoplan.streets.network import make_table
+from geoplan.streets.validation import check_tables
+from geoplan.study import Study
+
+FORMAT_VERSION = 1
+STUDY_FILES = ("network.gpkg", "demand.omx", "study.toml")
+
+
+def save_study(study: Study, folder: Path, *, overwrite: bool) -> None:
+    """Write a study's three files, all or none."""
+    with replacing(folder, STUDY_FILES, overwrite=overwrite) as scratch:
+        write_layers(scratch / "network.gpkg", {**vars(study.network), "zones": study.zones, "notes": study.notes})
+        write_omx(scratch / "demand.omx", study.zones["zone_id"].tolist(), study.matrices)
+        values = {"format_version": FORMAT_VERSION, **study.settings.model_dump()}
+        (scratch / "study.toml").write_text(tomli_w.dumps(values), encoding="utf-8")
+
+
+def load_study(folder: str | Path) -> Study:
+    """Open a saved study, with any edits made to it since."""
+    folder = Path(folder)
+    if not (folder / "study.toml").is_file():
+        cause = "has no study.toml, so it is not a study" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {cause}. Make one with: geoplan import SOURCE --out STUDY")
+    settings = _read_settings(folder / "study.toml")
+    tables = read_layers(folder / "network.gpkg")
+    network, zones = check_tables(tables, settings, folder / "network.gpkg")
+    matrices = _read_matrices(folder / "demand.omx", zones["zone_id"], settings)
+    return Study(network, zones, matrices, settings, make_table("notes", tables.get("notes", ())), folder)
+
+
+def check_format_version(path: Path, version: object) -> None:
+    """Refuse a study or run that this release cannot read."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} has no valid format_version. Restore it; this release writes {FORMAT_VERSION}.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}, from a later release. Upgrade geoplan to open it.")
+
+
+def _read_settings(path: Path) -> Settings:
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, and write decimals with a point."
+        ) from error
+    check_format_version(path, values.pop("format_version", None))
+    return checked(Settings, values, path)
+
+
+def _read_matrices(path: Path, zone_ids: pd.Series, settings: Settings) -> dict[str, Floats]:
+    lookups, matrices = read_omx(path)
+    labels = pd.Index(lookups.get("zone_id", []))
+    problems = [
+        f"has no matrix for the period '{period.name}' of study.toml. Add one, or rename the period."
+        for period in settings.demand.periods
+        if period.name not in matrices
+    ]
+    problems += [
+        f"zone {label} is in only one of this file and the zones layer. Restore the zone."
+        for label in labels.symmetric_difference(zone_ids)
+    ]
+    problems += [
+        f"matrix '{name}' must have a number, 0 or more, for each pair of the {len(labels)} zones."
+        for name, matrix in matrices.items()
+        if matrix.shape != (len(labels),) * 2 or not (np.isfinite(matrix) & (matrix >= 0)).all()
+    ]
+    if labels.has_duplicates:
+        problems.append(f"lists zone {labels[labels.duplicated()][0]} twice. Keep one.")
+    raise_problems(path, problems)
+    order = labels.get_indexer(zone_ids)
+    return {name: matrix[np.ix_(order, order)] for name, matrix in matrices.items()}

@@ -1,0 +1,1 @@
+"""Junction coding: merging, movements, lane groups, conflicts and signal stages."""

@@ -1,0 +1,110 @@
+"""Lane groups: the movements of an approach that share lanes, and so share a queue."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+from geoplan.junctions.movements import FAR, NEAR, THROUGH, U_TURN, Movement
+
+# Saturation flow as a share of a through lane's. The Highway Capacity Manual's turn factors.
+SATURATION_FACTORS = {THROUGH: 1.0, FAR: 0.95, NEAR: 0.85, U_TURN: 0.8}
+
+_MARKING_ANGLES = {
+    **{"reverse": -180, "sharp_left": -135, "left": -90, "slight_left": -35, "through": 0},
+    **{"slight_right": 35, "right": 90, "sharp_right": 135},
+}
+_UNMARKED = {"", "none", "merge_to_left", "merge_to_right"}
+_MARKING_TOLERANCE = 65.0
+
+
+class LaneGroup(NamedTuple):
+    """Lanes at a stop line, and the movements (by position) that use them."""
+
+    movements: tuple[int, ...]
+    lanes: float
+    is_marked: bool  # the layout is from the map
+
+
+def find_lane_groups(movements: list[Movement], conflicts: list[set[int]], bypasses: set[int]) -> list[LaneGroup]:
+    """The lane groups of all approaches. A movement in `bypasses` has a slip lane to itself."""
+    groups = []
+    for approach, members in itertools.groupby(range(len(movements)), lambda index: movements[index].approach):
+        own = list(members)
+        at_line = [index for index in own if index not in bypasses]
+        groups += [LaneGroup((index,), 1.0, False) for index in own if index in bypasses]
+        if not at_line:
+            continue
+        markings = approach.turn_lanes or _markings_inside([movements[index] for index in at_line])
+        if not markings and approach.lanes < 2:
+            groups.append(LaneGroup(tuple(at_line), approach.lanes, False))
+            continue
+        count = math.ceil(approach.lanes)
+        slots = markings.lower().split("|")
+        marked = _marked_lanes(slots, count, own, bypasses, movements) if len(slots) >= count else None
+        lanes = marked or _default_lanes(max(count, len(slots)), at_line, movements, conflicts)
+        groups += _join_lanes(lanes, is_marked=marked is not None)
+    return groups
+
+
+def _markings_inside(movements: list[Movement]) -> str:
+    """Markings that begin only after the first node of a merged junction."""
+    first_links = {movement.via[0] if movement.via else None for movement in movements}
+    shared = first_links.pop() if len(first_links) == 1 else None
+    return shared.turn_lanes if shared else ""
+
+
+def _marked_lanes(
+    slots: list[str], through_count: int, own: list[int], bypasses: set[int], movements: list[Movement]
+) -> list[set[int]] | None:
+    """The movements of each lane, from the far side to the near; None if the markings cannot be used."""
+    arrows = [{word.strip() for word in slot.split(";")} - _UNMARKED for slot in slots]
+    if not any(arrows) or any(word not in _MARKING_ANGLES for words in arrows for word in words):
+        return None
+
+    def nearest(angle: float) -> int:
+        return min(own, key=lambda index: abs(movements[index].angle - angle))
+
+    lanes: list[set[int]] = []
+    spare = len(slots) - through_count
+    for words in arrows:
+        angles = [_MARKING_ANGLES[word] for word in sorted(words)] or [0]
+        served = {nearest(a) for a in angles if abs(movements[nearest(a)].angle - a) <= _MARKING_TOLERANCE}
+        if not served - bypasses and words and (spare > 0 or served):
+            spare -= 1  # a pocket for a turn that does not stop here: a driveway, or a slip lane
+        else:
+            lanes.append((served or {nearest(angles[0])}) - bypasses)
+    lanes = [lane for lane in lanes if lane]
+    for index in own if lanes else ():
+        if index not in bypasses and not any(index in lane for lane in lanes):
+            beside = min(set().union(*lanes), key=lambda other: (abs(other - index), other))
+            candidates = [lane for lane in lanes if beside in lane]
+            candidates[0 if index < beside else -1].add(index)
+    return lanes or None
+
+
+def _default_lanes(count: int, own: list[int], movements: list[Movement], conflicts: list[set[int]]) -> list[set[int]]:
+    """Turns share the outer lanes, except that a wide approach gives an opposed far turn a lane of its own."""
+    far = {index for index in own if movements[index].crosses_oncoming}
+    near = {index for index in own if movements[index].kind == NEAR}
+    through = set(own) - far - near
+    if count == 1 or len(own) == 1 or not (through or (far and near)):
+        return [set(own)] * count
+    if not through:
+        return [far] * ((count + 1) // 2) + [near] * (count // 2)
+    heading = movements[own[0]].approach.end_heading
+    is_opposed = any(
+        130 <= (movements[other].approach.end_heading - heading) % 360 <= 230
+        for index in far
+        for other in conflicts[index]
+    )
+    first = far if is_opposed and count >= 3 else far | through
+    return [first, *[through] * (count - 2), through | near]
+
+
+def _join_lanes(lanes: list[set[int]], *, is_marked: bool) -> list[LaneGroup]:
+    groups: list[tuple[set[int], int]] = []
+    for lane in lanes:
+        sharing = [group for group in groups if group[0] & lane]
+        groups = [group for group in groups if group not in sharing]
+        groups.append((lane.union(*(group[0] for group in sharing)), 1 + sum(group[1] for group in sharing)))
+    return [LaneGroup(tuple(sorted(members)), float(count), is_marked) for members, count in groups]

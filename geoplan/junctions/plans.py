@@ -1,0 +1,135 @@
+"""Signal plans as a study keeps them: rows of the `stages` table."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from geoplan.equilibrium.arrays import MAX_STAGES
+from geoplan.junctions.movements import Movement
+from geoplan.junctions.sites import Site
+from geoplan.junctions.stages import Stage
+from geoplan.streets.network import Network, append_rows, make_table
+
+
+class NamedStage(NamedTuple):
+    """A stage whose movements are named `from_link>to_link`."""
+
+    protected: tuple[str, ...]
+    permitted: tuple[str, ...]
+    green_s: float
+    lost_s: float
+
+
+class StoredPlan(NamedTuple):
+    """One junction's rows."""
+
+    stages: list[NamedStage]
+    is_generated: bool  # by geoplan, and not edited since
+
+
+class PlanError(Exception):
+    """The problems of one junction's plan."""
+
+
+def read_plans(network: Network) -> dict[int, StoredPlan]:
+    """The stored plan of each junction that has one."""
+    stages = defaultdict(list)
+    for row in network.stages.sort_values(["junction_id", "stage"]).itertuples():
+        stages[row.junction_id].append(NamedStage(_names(row.protected), _names(row.permitted), row.green_s, row.lost_s))
+    checksums = network.junctions.set_index("junction_id")["plan_checksum"]
+    return {key: StoredPlan(own, checksums.get(key) == _checksum(own)) for key, own in stages.items()}
+
+
+def with_generated_plans(network: Network, plans: Mapping[int, list[NamedStage]]) -> Network:
+    """The network with these plans in place of those the junctions had."""
+    rows = [
+        {"junction_id": key, "stage": number, "green_s": stage.green_s, "lost_s": stage.lost_s}
+        | {"protected": " ".join(stage.protected), "permitted": " ".join(stage.permitted)}
+        for key, stages in plans.items()
+        for number, stage in enumerate(stages, start=1)
+    ]
+    network = without_plans(network, plans)
+    checksums = network.junctions["junction_id"].map({key: _checksum(stages) for key, stages in plans.items()})
+    return replace(
+        network,
+        stages=append_rows("stages", network.stages, make_table("stages", rows)),
+        junctions=network.junctions.assign(
+            plan_checksum=checksums.astype(object).where(checksums.notna(), network.junctions["plan_checksum"]).astype("str")
+        ),
+    )
+
+
+def without_plans(network: Network, junction_ids: Iterable[int]) -> Network:
+    """The network with no stages at these junctions, so that they are made anew."""
+    is_kept = ~network.stages["junction_id"].isin(list(junction_ids))
+    return replace(network, stages=network.stages[is_kept].reset_index(drop=True))
+
+
+def name_stages(stages: list[Stage], movements: list[Movement]) -> list[NamedStage]:
+    """Stages in the form in which they are stored."""
+    return [
+        NamedStage(
+            tuple(sorted(movements[index].name for index in stage.protected)),
+            tuple(sorted(movements[index].name for index in stage.permitted)),
+            stage.green_s,
+            stage.lost_s,
+        )
+        for stage in stages
+    ]
+
+
+def check_plan(
+    plan: StoredPlan, site: Site, movements: list[Movement], conflicts: list[set[int]], bypasses: set[int]
+) -> list[Stage]:
+    """A user's plan as stages. Movements that are banned or closed at this time are passed over."""
+    position = {movement.name: index for index, movement in enumerate(movements)}
+    possible = {f"{one.id}>{other.id}" for one in site.approaches for other in site.exits}
+    problems, stages = [], []
+    if len(plan.stages) > MAX_STAGES:
+        problems.append(f"has {len(plan.stages)} stages, and {MAX_STAGES} is the most. Combine some.")
+    for number, named in enumerate(plan.stages, start=1):
+        problems += [
+            f"stage {number} lists '{name}', which is no movement there. Write from_link>to_link, or delete it."
+            for name in sorted({*named.protected, *named.permitted} - possible)
+        ]
+        protected, permitted = (
+            frozenset(position[name] for name in names if name in position)
+            for names in (named.protected, named.permitted)
+        )
+        problems += [
+            f"stage {number} protects both {_describe(movements[one])} and {_describe(movements[other])}, "
+            "which conflict. Move one to `permitted` or to another stage."
+            for one in sorted(protected)
+            for other in sorted(conflicts[one] & protected)
+            if one < other
+        ]
+        stages.append(Stage(protected, permitted - protected, named.green_s, named.lost_s))
+    served = bypasses.union(*(stage.protected | stage.permitted for stage in stages))
+    problems += [
+        f"never gives green to {_describe(movement)}. Add it to a stage, ban it, or delete the junction's "
+        "stages to have them made anew."
+        for index, movement in enumerate(movements)
+        if index not in served
+    ]
+    if problems:
+        raise PlanError(*(f"stages: junction {site.junction_id} {problem}" for problem in problems))
+    return stages
+
+
+def _describe(movement: Movement) -> str:
+    return f"{movement.name} ({movement.approach.name or 'unnamed'} into {movement.exit.name or 'unnamed'})"
+
+
+def _names(text: str) -> tuple[str, ...]:
+    tidy = ">".join(part.strip() for part in text.replace(",", " ").replace(";", " ").split(">"))
+    return tuple(sorted(tidy.split()))
+
+
+def _checksum(stages: list[NamedStage]) -> str:
+    text = ";".join(
+        f"{' '.join(stage.protected)}/{' '.join(stage.permitted)}/{stage.green_s:.3f}/{stage.lost_s:.3f}"
+        for stage in stages
+    )
+    return hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -1,0 +1,1 @@
+"""Maps and HTML reports, drawn from result tables."""

@@ -1,0 +1,1 @@
+"""Result tables: what solvers hand to reports and exports."""

@@ -1,0 +1,1 @@
+"""Search tools that the planning questions share."""

@@ -1,0 +1,118 @@
+"""A study's settings, as kept in study.toml."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from geoplan.errors import raise_problems
+from geoplan.streets.conditions import DEFAULT_TIME, parse_moment
+
+DrivingSide = Literal["left", "right"]
+
+HOURS_PER_UNIT = {"hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
+KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
+
+
+class Section(BaseModel):
+    """Frozen settings that refuse a name they do not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_known_names(cls, values: Any) -> Any:
+        for name in values if isinstance(values, Mapping) else ():
+            if name not in cls.model_fields:
+                nearest = difflib.get_close_matches(str(name), cls.model_fields, n=1, cutoff=0.0)[0]
+                raise ValueError(f"'{name}' is not a setting. Did you mean '{nearest}'")
+        return values
+
+
+class NetworkSettings(Section):
+    """How to read the network's tables."""
+
+    driving_side: DrivingSide = "right"
+    junction_model: bool = True  # False: link costs only, as in TNTP
+    time_unit: Literal["hours", "minutes", "seconds"] = "minutes"  # of `free_flow_time`
+    length_unit: Literal["m", "km", "ft", "mi", "unknown"] = "m"
+    toll_factor: float = Field(0.0, ge=0)  # time units per unit of toll
+    distance_factor: float = Field(0.0, ge=0)  # time units per unit of length
+    credit: str = ""
+
+
+class Period(Section):
+    """A part of the day with its own matrix of trips per hour."""
+
+    name: str = Field("peak", pattern=r"^\w[\w -]*$")
+    hours: float = Field(1.0, gt=0)  # its weight when periods are added up
+    time: str = DEFAULT_TIME  # when timed bans and closures are judged
+
+    @field_validator("time")
+    @classmethod
+    def _is_a_moment(cls, text: str) -> str:
+        parse_moment(text)
+        return text
+
+
+class DemandSettings(Section):
+    """The periods, and a factor on all their trips."""
+
+    scale: float = Field(1.0, gt=0)
+    synthetic: bool = False
+    periods: tuple[Period, ...] = Field((Period(),), min_length=1)
+
+    @field_validator("periods")
+    @classmethod
+    def _names_differ(cls, periods: tuple[Period, ...]) -> tuple[Period, ...]:
+        if len({period.name for period in periods}) < len(periods):
+            raise ValueError("two periods have the same name")
+        return periods
+
+
+class SignalSettings(Section):
+    """The rules for the signal plans that geoplan generates."""
+
+    saturation_flow: float = Field(1800.0, gt=0)  # vehicles per hour of green, per through lane
+    lost_s: float = Field(4.0, ge=0)  # at each change of stage
+    min_green_s: float = Field(7.0, gt=0)
+    min_cycle_s: float = Field(45.0, gt=0)
+    max_cycle_s: float = Field(120.0, gt=0)
+    pedestrian_stage_s: float = Field(0.0, ge=0)  # all traffic stops for this long; 0 for none
+    retime: bool = True  # each run times the generated plans for its own flows
+
+    @model_validator(mode="after")
+    def _cycles_in_order(self) -> Self:
+        if self.min_cycle_s > self.max_cycle_s:
+            raise ValueError("min_cycle_s is above max_cycle_s")
+        return self
+
+
+class Settings(Section):
+    """Everything about a study that is not a table."""
+
+    name: str = "study"
+    network: NetworkSettings = NetworkSettings()
+    demand: DemandSettings = DemandSettings()
+    signals: SignalSettings = SignalSettings()
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def checked(section: type[AnySection], values: Mapping[str, Any], source: object) -> AnySection:
+    """Build settings from plain values, naming every bad one in an InputError."""
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            place = ".".join(str(part) for part in problem["loc"])
+            cause = problem["msg"].removeprefix("Value error, ")
+            if problem["type"] != "value_error":
+                cause = f"{cause[0].lower()}{cause[1:]}, but it is {problem['input']!r}"
+            end = "?" if "Did you mean" in cause else "."
+            problems.append(f"{place}: {cause}{end}" if place else f"{cause}{end}")
+        raise_problems(source, problems)
+        raise

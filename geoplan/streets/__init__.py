@@ -1,0 +1,1 @@
+"""Street networks as tables of nodes and directed links."""

@@ -1,0 +1,142 @@
+"""The tables that make up a street network."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoplan.streets.road_classes import ZONE_ACCESS
+
+CONTROLS = ("signal", "priority", "stop", "roundabout", "none")
+SIGNS = ("", "signal", "stop", "give_way")
+
+
+class Column(NamedTuple):
+    """A column's type, and the value of an empty cell."""
+
+    dtype: str
+    empty: Any
+
+
+_ID = Column("int64", -1)
+_TEXT = Column("str", "")
+_NUMBER = Column("float64", np.nan)
+_FLAG = Column("bool", False)
+
+# docs/studies.md explains each column.
+SCHEMA: dict[str, dict[str, Column]] = {
+    "nodes": {"node_id": _ID, "junction_id": _ID, "is_centroid": _FLAG},
+    "links": {
+        "link_id": _ID,
+        "from_node": _ID,
+        "to_node": _ID,
+        "name": _TEXT,
+        "road_class": Column("str", "road"),
+        "lanes": _NUMBER,
+        "lane_capacity": _NUMBER,
+        "speed_kmh": _NUMBER,
+        "length": _NUMBER,
+        "free_flow_time": _NUMBER,
+        "bpr_alpha": Column("float64", 0.15),
+        "bpr_beta": Column("float64", 4.0),
+        "toll": Column("float64", 0.0),
+        "turn_lanes": _TEXT,
+        "sign": _TEXT,
+        "is_roundabout": _FLAG,
+        "open_when": _TEXT,
+        "lanes_source": Column("str", "data"),
+        "speed_source": Column("str", "data"),
+        "osm_ways": _TEXT,
+    },
+    "bans": {
+        "kind": Column("str", "no"),
+        "from_link": _ID,
+        "via_links": _TEXT,
+        "to_link": _ID,
+        "applies_when": _TEXT,
+        "source": _TEXT,
+    },
+    "junctions": {"junction_id": _ID, "control": Column("str", "priority"), "plan_checksum": _TEXT},
+    "stages": {
+        "junction_id": _ID,
+        "stage": _ID,
+        "green_s": _NUMBER,
+        "lost_s": _NUMBER,
+        "protected": _TEXT,
+        "permitted": _TEXT,
+    },
+    "zones": {"zone_id": _TEXT, "node_id": _ID, "kind": Column("str", "zone")},
+    "notes": {"kind": _TEXT, "topic": _TEXT, "detail": _TEXT},
+}
+SPATIAL_TABLES = ("nodes", "links", "junctions", "zones")
+
+
+class Note(NamedTuple):
+    """Something that was assumed, merged, skipped or found unreachable."""
+
+    kind: str
+    topic: str
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Streets as drawn. A link is one direction of travel; nodes that share a `junction_id` are one junction."""
+
+    nodes: gpd.GeoDataFrame
+    links: gpd.GeoDataFrame
+    bans: pd.DataFrame
+    junctions: gpd.GeoDataFrame
+    stages: pd.DataFrame
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether the network can be drawn."""
+        return bool(self.links.geometry.notna().any())
+
+    @property
+    def roads(self) -> gpd.GeoDataFrame:
+        """The links that are not connectors or gateways."""
+        return self.links[~self.links["road_class"].isin(ZONE_ACCESS)]
+
+
+def make_table(
+    name: str,
+    data: Mapping[str, Any] | Iterable[Any] | pd.DataFrame = (),
+    *,
+    geometry: Any = None,
+    crs: Any = None,
+) -> pd.DataFrame:
+    """A table with all the schema's columns, in order and type; further columns are kept after them."""
+    given = pd.DataFrame(data).reset_index(drop=True)
+    table = pd.DataFrame(index=given.index)
+    for column, (dtype, empty) in SCHEMA[name].items():
+        values = given[column] if column in given else pd.Series(empty, index=given.index)
+        table[column] = values.where(values.notna(), empty).astype(dtype)
+    for column in given.columns.difference([*table.columns, "geometry"], sort=False):
+        table[column] = given[column]
+    if name not in SPATIAL_TABLES:
+        return table
+    if geometry is None and "geometry" in given:
+        geometry, crs = given["geometry"].to_numpy(), crs or getattr(data, "crs", None)
+    shapes = np.full(len(table), None) if geometry is None else np.asarray(geometry, dtype=object)
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, crs=crs))
+
+
+def append_rows(name: str, table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """A table with these rows added."""
+    return make_table(name, pd.concat([table, rows], ignore_index=True)) if len(rows) else table
+
+
+def junction_table(nodes: gpd.GeoDataFrame, controls: dict[int, str]) -> gpd.GeoDataFrame:
+    """One row for each junction in `controls`, at the centre of its nodes."""
+    places = pd.DataFrame({"x": nodes.geometry.x, "y": nodes.geometry.y})
+    centres = places.groupby(nodes["junction_id"].to_numpy()).mean().loc[list(controls)]
+    points = shapely.points(centres.to_numpy())
+    points[centres["x"].isna().to_numpy()] = None
+    rows = {"junction_id": list(controls), "control": list(controls.values())}
+    return make_table("junctions", rows, geometry=points, crs=nodes.crs)

@@ -1,0 +1,65 @@
+"""A study: a network, its demand and its settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan.equilibrium.arrays import Floats
+from geoplan.errors import InputError
+from geoplan.settings import Period, Settings, checked
+from geoplan.streets.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What every solver starts from. Get one from `import_study` or `load_study`."""
+
+    network: Network
+    zones: gpd.GeoDataFrame
+    matrices: Mapping[str, Floats]  # trips per hour by period, in the order of `zones`, before scaling
+    settings: Settings
+    notes: pd.DataFrame  # what the import assumed, merged and skipped
+    folder: Path | None = None  # where it was loaded from
+
+    def __repr__(self) -> str:
+        kind = "synthetic trips" if self.settings.demand.synthetic else "trips"
+        return (
+            f"<Study {self.settings.name!r}: {len(self.network.links):,} links, {len(self.zones):,} zones, "
+            f"{self.trips().sum():,.0f} {kind} an hour>"
+        )
+
+    @property
+    def network_source(self) -> str:
+        """How an error refers to the network's tables."""
+        return str(self.folder / "network.gpkg") if self.folder else f"The network of {self.settings.name}"
+
+    def period(self, name: str | None = None) -> Period:
+        """The period of this name, or the first."""
+        periods = self.settings.demand.periods
+        for period in periods:
+            if name in (None, period.name):
+                return period
+        names = ", ".join(period.name for period in periods)
+        raise InputError(f"{self.settings.name} has no period '{name}'. Choose from: {names}.")
+
+    def trips(self, period: str | None = None) -> Floats:
+        """Trips per hour between zones in a period, times the demand scale."""
+        return self.matrices[self.period(period).name] * self.settings.demand.scale
+
+    def with_settings(self, **sections: Any) -> "Study":
+        """A copy with settings changed, as in `study.with_settings(demand={"scale": 1.2})`."""
+        values = self.settings.model_dump()
+        for name, change in sections.items():
+            is_section = isinstance(values.get(name), dict) and isinstance(change, Mapping)
+            values[name] = {**values[name], **change} if is_section else change
+        return replace(self, settings=checked(Settings, values, "Settings"))
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the study's folder. Files edited since geoplan wrote them are replaced only with `overwrite`."""
+        from geoplan.formats.study_folder import save_study
+
+        save_study(self, Path(folder), overwrite=overwrite)
