@@ -37,16 +37,16 @@ class NetworkSettings(Section):
     junction_model: bool = True  # False: link costs only, as in TNTP
     time_unit: Literal["hours", "minutes", "seconds"] = "minutes"  # of `free_flow_time`
     length_unit: Literal["m", "km", "ft", "mi", "unknown"] = "m"
-    toll_factor: float = Field(0.0, ge=0)  # time units per unit of toll
-    distance_factor: float = Field(0.0, ge=0)  # time units per unit of length
+    toll_factor: float = Field(default=0.0, ge=0)  # time units per unit of toll
+    distance_factor: float = Field(default=0.0, ge=0)  # time units per unit of length
     credit: str = ""
 
 
 class Period(Section):
     """A part of the day with its own matrix of trips per hour."""
 
-    name: str = Field("peak", pattern=r"^\w[\w -]*$")
-    hours: float = Field(1.0, gt=0)  # its weight when periods are added up
+    name: str = Field(default="peak", pattern=r"^\w[\w -]*$")
+    hours: float = Field(default=1.0, gt=0)  # its weight when periods are added up
     time: str = DEFAULT_TIME  # when timed bans and closures are judged
 
     @field_validator("time")
@@ -59,9 +59,9 @@ class Period(Section):
 class DemandSettings(Section):
     """The periods, and a factor on all their trips."""
 
-    scale: float = Field(1.0, gt=0)
+    scale: float = Field(default=1.0, gt=0)
     synthetic: bool = False
-    periods: tuple[Period, ...] = Field((Period(),), min_length=1)
+    periods: tuple[Period, ...] = Field(default=(Period(),), min_length=1)
 
     @field_validator("periods")
     @classmethod
@@ -74,12 +74,12 @@ class DemandSettings(Section):
 class SignalSettings(Section):
     """The rules for the signal plans that geoplan generates."""
 
-    saturation_flow: float = Field(1800.0, gt=0)  # vehicles per hour of green, per through lane
-    lost_s: float = Field(4.0, ge=0)  # at each change of stage
-    min_green_s: float = Field(7.0, gt=0)
-    min_cycle_s: float = Field(45.0, gt=0)
-    max_cycle_s: float = Field(120.0, gt=0)
-    pedestrian_stage_s: float = Field(0.0, ge=0)  # all traffic stops for this long; 0 for none
+    saturation_flow: float = Field(default=1800.0, gt=0)  # vehicles per hour of green, per through lane
+    lost_s: float = Field(default=4.0, ge=0)  # at each change of stage
+    min_green_s: float = Field(default=7.0, gt=0)
+    min_cycle_s: float = Field(default=45.0, gt=0)
+    max_cycle_s: float = Field(default=120.0, gt=0)
+    pedestrian_stage_s: float = Field(default=0.0, ge=0)  # all traffic stops for this long; 0 for none
     retime: bool = True  # each run times the generated plans for its own flows
 
     @model_validator(mode="after")

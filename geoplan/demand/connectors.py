@@ -31,7 +31,11 @@ def connect_zones(network: Network, plans: list[ZonePlan]) -> tuple[Network, gpd
     for centroid, plan in zip(centroids.tolist(), plans, strict=True):
         road_class = "gateway" if plan.kind == "gateway" else "connector"
         defaults = ROAD_CLASSES[road_class]
-        common = {"road_class": road_class, "lane_capacity": defaults.lane_capacity, "speed_kmh": defaults.speed_kmh}
+        common = {
+            "road_class": road_class,
+            "lane_capacity": defaults.lane_capacity,
+            "speed_kmh": defaults.speed_kmh,
+        }
         rows += [{"from_node": centroid, "to_node": node} | common for node in plan.onto]
         rows += [{"from_node": node, "to_node": centroid} | common for node in plan.off]
         lines += [shapely.LineString([plan.point, places[node]]) for node in plan.onto]
@@ -46,10 +50,19 @@ def connect_zones(network: Network, plans: list[ZonePlan]) -> tuple[Network, gpd
         speed_source="default",
     )
     nodes = make_table(
-        "nodes", {"node_id": centroids, "junction_id": centroids, "is_centroid": True}, geometry=points, crs=crs
+        "nodes",
+        {"node_id": centroids, "junction_id": centroids, "is_centroid": True},
+        geometry=points,
+        crs=crs,
     )
-    zones = {"zone_id": [plan.zone_id for plan in plans], "node_id": centroids, "kind": [plan.kind for plan in plans]}
+    zones = {
+        "zone_id": [plan.zone_id for plan in plans],
+        "node_id": centroids,
+        "kind": [plan.kind for plan in plans],
+    }
     joined = replace(
-        network, nodes=append_rows("nodes", network.nodes, nodes), links=append_rows("links", network.links, links)
+        network,
+        nodes=append_rows("nodes", network.nodes, nodes),
+        links=append_rows("links", network.links, links),
     )
     return joined, make_table("zones", zones, geometry=points, crs=crs)

@@ -8,13 +8,13 @@ from geoplan.demand.connectors import connect_zones
 from geoplan.demand.gravity import fit_decay, gravity_matrix, mean_trip_cost
 from geoplan.demand.zoning import Zoning, make_zoning
 from geoplan.equilibrium.arrays import Floats, Supply, Traffic, copy_supply
+from geoplan.equilibrium.first_plans import with_timed_plans
 from geoplan.equilibrium.model import Model, compile_model
+from geoplan.equilibrium.routes import mean_along_routes
 from geoplan.equilibrium.skims import skim
 from geoplan.equilibrium.solution import element_saturation, priced, retime_signals
 from geoplan.equilibrium.solver import Equilibrium
-from geoplan.equilibrium.routes import mean_along_routes
 from geoplan.errors import InputError
-from geoplan.equilibrium.first_plans import with_timed_plans
 from geoplan.progress import Progress, silent
 from geoplan.study import Study
 
@@ -79,7 +79,7 @@ def _busy_saturation(supply: Supply, traffic: Traffic, saturation: Floats) -> fl
     driving = np.where((supply.turns["link"] >= 0) & (link["scale"] > 0), traffic.flow * link["constant"], 0.0)
     if not driving.any():
         return BUSY_SATURATION
-    return float(np.quantile(saturation, 1 - BUSY_SHARE, weights=driving, method="inverted_cdf"))
+    return float(np.quantile(saturation, 1 - BUSY_SHARE, weights=driving.clip(0), method="inverted_cdf"))
 
 
 def _no_trips(study: Study) -> InputError:

@@ -61,8 +61,8 @@ def describe_nodes(network: Network, plane: LocalPlane) -> pd.DataFrame:
     index = pd.Index(network.nodes["node_id"])
     start, end, size = index.get_indexer(links["from_node"]), index.get_indexer(links["to_node"]), len(index)
 
-    def at_both_ends(values: object) -> Floats:
-        return np.asarray(np.bincount(start, values, size) + np.bincount(end, values, size))  # type: ignore[call-overload]
+    def at_both_ends(values: pd.Series) -> Floats:
+        return (np.bincount(start, values, size) + np.bincount(end, values, size)).astype(float)
 
     x, y = shapely.get_coordinates(plane.to_metres(network.nodes.geometry)).T
     is_local = ~links["road_class"].isin(_NO_ACCESS)
@@ -71,7 +71,9 @@ def describe_nodes(network: Network, plane: LocalPlane) -> pd.DataFrame:
     nodes = pd.DataFrame({"x": x, "y": y, "frontage": at_both_ends(frontage)}, index=index)
     nodes["lanes_in"], nodes["lanes_out"] = (np.bincount(side, links["lanes"], size) for side in (end, start))
     ranks = links["road_class"].map(lambda name: ROAD_CLASSES[name].rank).to_numpy(dtype=int)
-    touches = pd.DataFrame({"node": np.r_[start, end], "rank": np.r_[ranks, ranks], "class": [*links["road_class"]] * 2})
+    touches = pd.DataFrame(
+        {"node": np.r_[start, end], "rank": np.r_[ranks, ranks], "class": [*links["road_class"]] * 2}
+    )
     best = touches.sort_values("rank", kind="stable").groupby("node").last().reindex(range(size))
     nodes["rank"], nodes["road_class"] = best["rank"].to_numpy(), best["class"].to_numpy()
     neighbours = np.bincount(streets[0].ravel(), minlength=size)

@@ -107,7 +107,15 @@ def make_block(
     for slot, path in enumerate(paths):
         if not turns[slot]:
             link = NONE if path[0] == ZONE else link_rows[path[0]]
-            turns[slot] = (link, NONE, 0.0, 0.0, place.junction, is_open is None or path in is_open, *[0] * 11)
+            turns[slot] = (
+                link,
+                NONE,
+                0.0,
+                0.0,
+                place.junction,
+                is_open is None or path in is_open,
+                *[0] * 11,
+            )
     return Block(turns, group_kinds, yields)
 
 

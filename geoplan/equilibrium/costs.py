@@ -22,7 +22,12 @@ def element_cost(supply: Supply, index: int, load: float) -> tuple[float, float]
         return element["constant"] + delay, slope
     if element["kind"] == SIGNAL_QUEUE:
         return webster(
-            load, element["capacity"], element["cycle"], element["green_ratio"], element["join"], supply.period
+            load,
+            element["capacity"],
+            element["cycle"],
+            element["green_ratio"],
+            element["join"],
+            supply.period,
         )
     return give_way_queue(load, element["capacity"], supply.period)
 

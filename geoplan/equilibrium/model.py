@@ -107,7 +107,9 @@ def _compile_links(study: Study, period: Period) -> Model:
     is_centroid = nodes["is_centroid"].to_numpy()
     arrival = np.where(is_centroid, len(nodes) + np.cumsum(is_centroid) - 1, np.arange(len(nodes)))
     rows = pd.Index(nodes["node_id"])
-    tail, head, zones = (rows.get_indexer(ids) for ids in (links["from_node"], links["to_node"], study.zones["node_id"]))
+    tail, head, zones = (
+        rows.get_indexer(ids) for ids in (links["from_node"], links["to_node"], study.zones["node_id"])
+    )
     return Model(study, period, make_graph(tail, arrival[head], np.arange(len(links)), zones, arrival[zones]), supply)
 
 
@@ -123,7 +125,9 @@ def _compile_junctions(study: Study, period: Period, variants: Variants | None) 
     turns: list[Row] = []
     yields: list[Row] = []
     group_kinds: list[int] = []
-    codings, places, junctions, plans, problems = [], [], [], [], []
+    plans: list[Records] = []
+    problems: list[str] = []
+    codings, places, junctions = [], [], []
     for index, site in enumerate(sites):
         try:
             coding = code_junction(site, bans, stored_plans.get(site.junction_id), settings.signals)
@@ -153,7 +157,10 @@ def _compile_junctions(study: Study, period: Period, variants: Variants | None) 
     groups = np.zeros(len(turns), ELEMENT)
     groups["kind"] = group_kinds
     elements = np.zeros(len(link_rows) + len(turns), ELEMENT)
-    elements[: len(link_rows)], elements[len(link_rows) :] = link_elements(network.links, settings.network), groups
+    elements[: len(link_rows)], elements[len(link_rows) :] = (
+        link_elements(network.links, settings.network),
+        groups,
+    )
     supply = Supply(
         np.array(turns, TURN),
         elements,
@@ -163,8 +170,8 @@ def _compile_junctions(study: Study, period: Period, variants: Variants | None) 
         settings.signals.saturation_flow,
         PEAK_HOURS,
     )
-    for index in np.flatnonzero(supply.junctions["plan"] != NONE):
-        apply_plan(supply, int(index))
+    for index in np.flatnonzero(supply.junctions["plan"] != NONE).tolist():
+        apply_plan(supply, index)
     junction_ids = np.array([site.junction_id for site in sites])[supply.turns["junction"]]
     zone_access = set(network.links["link_id"]) - set(network.roads["link_id"])
     graph = _turn_graph(paths, junction_ids, link_rows, zone_junctions, zone_access, bans)

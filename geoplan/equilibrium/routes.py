@@ -94,7 +94,8 @@ def with_room(store: RouteStore, routes: int, steps: int) -> RouteStore:
         return store
     live_routes, live_steps = _count_live(store)
     larger = store._replace(
-        routes=np.empty(4 * (live_routes + routes), ROUTE), steps=np.empty(4 * (live_steps + steps), np.uint32)
+        routes=np.empty(4 * (live_routes + routes), ROUTE),
+        steps=np.empty(4 * (live_steps + steps), np.uint32),
     )
     _move_live(store, larger)
     return larger

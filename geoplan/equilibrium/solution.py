@@ -64,7 +64,9 @@ def solve_model(
     """
     load_kernels(method)
     started = time.perf_counter()
-    solver = SOLVERS[method](model.graph, copy_supply(model.supply), trips, system_optimum=system_optimum, threads=threads)
+    solver = SOLVERS[method](
+        model.graph, copy_supply(model.supply), trips, system_optimum=system_optimum, threads=threads
+    )
     solve = functools.partial(
         solver.solve,
         gap,
@@ -78,7 +80,9 @@ def solve_model(
         convergence = replace(convergence, iterations=first.iterations + convergence.iterations)
     solver.reload()
     convergence = replace(convergence, seconds=time.perf_counter() - started)
-    return Solution(model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips)
+    return Solution(
+        model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips
+    )
 
 
 def retime_signals(solver: Equilibrium, settings: SignalSettings) -> None:

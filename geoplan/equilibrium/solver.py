@@ -12,13 +12,22 @@ import numpy as np
 from geoplan.equilibrium.arrays import NONE, Floats, Graph, Supply, empty_traffic
 from geoplan.equilibrium.balance import balance
 from geoplan.equilibrium.costs import price, total_cost
-from geoplan.equilibrium.routes import find_routes, load_routes, make_store, scale_routes, store_routes, travelling_pairs, with_room
+from geoplan.equilibrium.routes import (
+    find_routes,
+    load_routes,
+    make_store,
+    scale_routes,
+    store_routes,
+    travelling_pairs,
+    with_room,
+)
 from geoplan.equilibrium.swaps import find_swaps, make_swap_set
 from geoplan.equilibrium.trees import make_workspace
 
 # Below this many edge visits in a search, handing work to threads costs more than it saves.
 _LEAST_WORK_FOR_THREADS = 500_000
-P = dict(share=0.03, rounds=10, slack=0.0, floor=0.2)
+# Between searches, the stored routes are balanced to this share of the gap found, or of the gap wanted.
+_SHARE_OF_FOUND, _SHARE_OF_WANTED = 0.03, 0.2
 
 
 @dataclass(frozen=True)
@@ -67,15 +76,13 @@ class Equilibrium:
                 on_iteration(reached)
             if reached <= gap or iterations == max_iterations:
                 return Convergence(reached, reached <= gap, iterations, time.perf_counter() - started)
-            self.balance(shortest * max(P["share"] * min(reached, 0.1), P["floor"] * gap))
+            self.balance(shortest * max(_SHARE_OF_FOUND * min(reached, 0.1), _SHARE_OF_WANTED * gap))
             iterations += 1
 
     def search(self, slack: float = 0.0) -> float:
         """Store every pair's shortest route, and return the cost if all trips took them."""
         while True:
-            self._run_on_threads(
-                functools.partial(self._find_routes, self.traffic.cost[self.graph.turn], slack)
-            )
+            self._run_on_threads(functools.partial(self._find_routes, self.traffic.cost[self.graph.turn], slack))
             origins = self.store.origins
             routes, steps = int(origins["new_routes"].sum()), int(origins["new_steps"].sum())
             if routes:
@@ -91,7 +98,7 @@ class Equilibrium:
         while (count := find_swaps(self.store, self._swap_set)) == NONE:
             members, turns = len(self._swap_set.members), len(self._swap_set.turns)
             self._swap_set = make_swap_set(self.supply, 2 * members, 2 * turns)
-        self.last = count, balance(self.supply, self.traffic, self.store, self._swap_set, count, goal, P["rounds"])
+        balance(self.supply, self.traffic, self.store, self._swap_set, count, goal, max_rounds)
 
     def set_trips(self, trips: Floats) -> None:
         """Keep the routes for a new matrix, which may have trips only where the first one had."""

@@ -41,6 +41,7 @@ def read_osm_file(path: Path) -> OsmData:
     data = OsmData()
     file = osmium.io.File(str(path.resolve()), _format_of(path))
     try:
+        element: Any
         wanted = osmium.filter.KeyFilter("highway", "barrier", "type")
         for element in osmium.FileProcessor(file).with_locations().with_filter(wanted):
             if not element.deleted:

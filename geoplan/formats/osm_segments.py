@@ -99,7 +99,13 @@ class Segments:
     def _character(self, step: Step) -> tuple[object, ...]:
         road = self.items[step.segment].road
         along, back = self.direction(step), self.direction(step.turned())
-        return road.name, road.road_class, road.is_roundabout, along and along.open_when, back and back.open_when
+        return (
+            road.name,
+            road.road_class,
+            road.is_roundabout,
+            along and along.open_when,
+            back and back.open_when,
+        )
 
     def _part_at_barriers(self, barriers: list[int], notes: list[Note]) -> None:
         """Give one side of each barrier a node of its own, so that both become dead ends."""

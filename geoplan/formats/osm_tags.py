@@ -17,10 +17,28 @@ _CLOSED = {
     *("no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "permit"),
     *("psv", "bus", "taxi", "customers"),
 }
-_ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1, "no": 0, "false": 0, "0": 0, "alternating": 0}
+_ONE_WAY = {
+    "yes": 1,
+    "true": 1,
+    "1": 1,
+    "-1": -1,
+    "reverse": -1,
+    "no": 0,
+    "false": 0,
+    "0": 0,
+    "alternating": 0,
+}
 _ZONE_SPEEDS = {"urban": 50, "rural": 80, "trunk": 90, "motorway": 120, "living_street": 10, "walk": 7}
 _BRITISH_SPEEDS = {"nsl_single": 96.6, "nsl_dual": 112.7, "nsl_restricted": 48.3}
-_BLOCKING_BARRIERS = {"bollard", "block", "jersey_barrier", "bus_trap", "sump_buster", "planter", "cycle_barrier"}
+_BLOCKING_BARRIERS = {
+    "bollard",
+    "block",
+    "jersey_barrier",
+    "bus_trap",
+    "sump_buster",
+    "planter",
+    "cycle_barrier",
+}
 _NOT_JUNCTION_SIGNALS = ("crossing", "ramp_meter", "emergency", "blink", "tram", "bridge", "continuous_green")
 
 

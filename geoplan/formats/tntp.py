@@ -19,7 +19,17 @@ from geoplan.streets.geometry import looks_like_lon_lat
 from geoplan.streets.network import Network, Note, make_table
 from geoplan.study import Study
 
-_COLUMNS = ("from_node", "to_node", "lane_capacity", "length", "free_flow_time", "bpr_alpha", "bpr_beta", "speed", "toll")
+_COLUMNS = (
+    "from_node",
+    "to_node",
+    "lane_capacity",
+    "length",
+    "free_flow_time",
+    "bpr_alpha",
+    "bpr_beta",
+    "speed",
+    "toll",
+)
 _TITLES = ("init node", "term node", "capacity", "length", "free-flow time", "B", "power", "speed", "toll")
 _NEEDED = 7
 _LENGTH_UNITS = {"ft": "ft", "feet": "ft", "miles": "mi", "mi": "mi", "km": "km", "m": "m"}
@@ -53,7 +63,10 @@ def read_tntp(net_file: Path) -> Study:
     places, crs = _read_places(_beside(net_file, "node"), node_ids, notes)
     is_centroid = node_ids < (_whole(net_file, metadata, "FIRST THRU NODE") or 1)
     nodes = make_table(
-        "nodes", {"node_id": node_ids, "junction_id": node_ids, "is_centroid": is_centroid}, geometry=places, crs=crs
+        "nodes",
+        {"node_id": node_ids, "junction_id": node_ids, "is_centroid": is_centroid},
+        geometry=places,
+        crs=crs,
     )
     points = nodes.set_index("node_id").geometry
     shapes = None
@@ -62,7 +75,9 @@ def read_tntp(net_file: Path) -> Study:
         shapes = shapely.linestrings(np.stack(ends, axis=1))
     touches_centroid = links[["from_node", "to_node"]].isin(node_ids[is_centroid]).any(axis=1)
     links = links.drop(columns="speed").assign(
-        link_id=np.arange(1, len(links) + 1), lanes=1.0, road_class=np.where(touches_centroid, "connector", "road")
+        link_id=np.arange(1, len(links) + 1),
+        lanes=1.0,
+        road_class=np.where(touches_centroid, "connector", "road"),
     )
     network = Network(
         nodes,
@@ -72,7 +87,10 @@ def read_tntp(net_file: Path) -> Study:
         make_table("stages"),
     )
     zones = make_table(
-        "zones", {"zone_id": zone_ids.astype(str), "node_id": zone_ids}, geometry=points.loc[zone_ids], crs=crs
+        "zones",
+        {"zone_id": zone_ids.astype(str), "node_id": zone_ids},
+        geometry=points.loc[zone_ids],
+        crs=crs,
     )
     unit = re.search(r"length\s*\((\w+)\)", metadata.get("ORIGINAL HEADER", "").lower())
     values = {

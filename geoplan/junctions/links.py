@@ -62,8 +62,8 @@ def link_records(links: gpd.GeoDataFrame, plane: LocalPlane, *, mirrored: bool =
             links["speed_kmh"].tolist(),
             np.nan_to_num(flip * start_heading).tolist(),
             np.nan_to_num(flip * end_heading).tolist(),
-            map(tuple, near_start.tolist()),  # type: ignore[arg-type]
-            map(tuple, near_end.tolist()),  # type: ignore[arg-type]
+            map(tuple, near_start.tolist()),
+            map(tuple, near_end.tolist()),
         )
     )
 

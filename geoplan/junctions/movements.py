@@ -64,7 +64,11 @@ def legal_paths(site: Site, bans: Bans) -> Iterator[Movement]:
             yield from _paths_through(approach, inside, exits, two_way, bans)
             continue
         for exit_ in exits:
-            if exit_.from_node == approach.to_node and bans.advance((approach.id,), exit_.id) and bans.allows_movement(approach.id, exit_.id):
+            if (
+                exit_.from_node == approach.to_node
+                and bans.advance((approach.id,), exit_.id)
+                and bans.allows_movement(approach.id, exit_.id)
+            ):
                 yield Movement(approach, (), exit_, turn_angle(approach.end_heading, exit_.start_heading), "")
 
 
@@ -92,7 +96,9 @@ def find_movements(site: Site, bans: Bans) -> list[Movement]:
 
 
 def _two_way_ids(site: Site) -> set[int]:
-    return {link.twin for link in (*site.approaches, *site.exits, *site.inside) if link.lanes > 0 and link.twin is not None}
+    return {
+        link.twin for link in (*site.approaches, *site.exits, *site.inside) if link.lanes > 0 and link.twin is not None
+    }
 
 
 def _is_u_turn(path: Movement, site: Site, two_way: set[int]) -> bool:

@@ -37,7 +37,9 @@ def read_plans(network: Network) -> dict[int, StoredPlan]:
     """The stored plan of each junction that has one."""
     stages = defaultdict(list)
     for row in network.stages.sort_values(["junction_id", "stage"]).itertuples():
-        stages[row.junction_id].append(NamedStage(_names(row.protected), _names(row.permitted), row.green_s, row.lost_s))
+        stages[row.junction_id].append(
+            NamedStage(_names(row.protected), _names(row.permitted), row.green_s, row.lost_s)
+        )
     checksums = network.junctions.set_index("junction_id")["plan_checksum"]
     return {key: StoredPlan(own, checksums.get(key) == _checksum(own)) for key, own in stages.items()}
 
@@ -56,7 +58,9 @@ def with_generated_plans(network: Network, plans: Mapping[int, list[NamedStage]]
         network,
         stages=append_rows("stages", network.stages, make_table("stages", rows)),
         junctions=network.junctions.assign(
-            plan_checksum=checksums.astype(object).where(checksums.notna(), network.junctions["plan_checksum"]).astype("str")
+            plan_checksum=checksums.astype(object)
+            .where(checksums.notna(), network.junctions["plan_checksum"])
+            .astype("str")
         ),
     )
 

@@ -17,7 +17,12 @@ class Headways(NamedTuple):
 
 # The Highway Capacity Manual's base values. docs/model.md gives the formulas.
 MAIN_ROAD_TURN = Headways(4.1, 2.2)
-SIDE_ROAD = {NEAR: Headways(6.2, 3.3), THROUGH: Headways(6.5, 4.0), FAR: Headways(7.1, 3.5), U_TURN: Headways(7.1, 3.5)}
+SIDE_ROAD = {
+    NEAR: Headways(6.2, 3.3),
+    THROUGH: Headways(6.5, 4.0),
+    FAR: Headways(7.1, 3.5),
+    U_TURN: Headways(7.1, 3.5),
+}
 ROUNDABOUT_ENTRY = Headways(4.98, 2.61)
 PERMITTED_TURN = Headways(4.5, 2.5)
 # Fitted: about 920 veh/h with nobody else there, and 470 on each of four equally busy approaches.
@@ -88,7 +93,10 @@ def _main_road(order: list[Link]) -> set[int]:
         if link.sign in ("stop", "give_way") and first.sign not in ("stop", "give_way"):
             break
         rivals = [other.rank for other in others if other is not link and other.sign not in ("stop", "give_way")]
-        bends = link.rank == first.rank > max(rivals, default=99) and abs(turn_angle(first.end_heading, link.end_heading)) > 60
+        bends = (
+            link.rank == first.rank > max(rivals, default=99)
+            and abs(turn_angle(first.end_heading, link.end_heading)) > 60
+        )
         if bends or (is_opposite(first, link) and link.rank >= max(rivals, default=0)):
             return {first.id, link.id}
     return {first.id}

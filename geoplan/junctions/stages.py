@@ -93,7 +93,9 @@ class _Planner:
         return [
             running
             for position, running in enumerate(sets)
-            if not any(self._makes_needless(other, running, earlier=place < position) for place, other in enumerate(sets))
+            if not any(
+                self._makes_needless(other, running, earlier=place < position) for place, other in enumerate(sets)
+            )
         ]
 
     def weight(self, running: list[LaneGroup], sets: list[list[LaneGroup]]) -> float:
@@ -105,7 +107,9 @@ class _Planner:
         leading: list[list[LaneGroup]] = []
         protected_only = []
         for group in filter(self._is_turn_lane, running):
-            crossed = sum(other.lanes for other in running if self._clashes(group, other) and not self._is_turn_lane(other))
+            crossed = sum(
+                other.lanes for other in running if self._clashes(group, other) and not self._is_turn_lane(other)
+            )
             if crossed and (group.lanes >= 2 or crossed >= 3):
                 protected_only.append(group)
             elif not (crossed >= 2 and group.is_marked):

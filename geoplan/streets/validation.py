@@ -97,7 +97,11 @@ def _typed(name: str, table: pd.DataFrame | None, problems: list[str]) -> pd.Dat
             continue
         table[column] = pd.to_numeric(values, errors="coerce")
         is_bad = table[column].isna() | ((table[column] % 1 != 0) & (dtype != "float64"))
-        check.refuse(values.notna() & is_bad, values, "It must be a number." if dtype == "float64" else "It must be a whole number.")
+        check.refuse(
+            values.notna() & is_bad,
+            values,
+            "It must be a number." if dtype == "float64" else "It must be a whole number.",
+        )
     return make_table(name, table if len(problems) == known else ())
 
 
@@ -121,7 +125,11 @@ def _check_links(
 ) -> gpd.GeoDataFrame:
     links = links.assign(link_id=_with_new_ids(links["link_id"]))
     check = _Checker("links", "link " + links["link_id"].astype(str), problems)
-    check.refuse(links["link_id"].duplicated(), links["link_id"], "Another link has the same id; change one, or leave it empty.")
+    check.refuse(
+        links["link_id"].duplicated(),
+        links["link_id"],
+        "Another link has the same id; change one, or leave it empty.",
+    )
     check.one_of(links["road_class"], ROAD_CLASSES)
     check.one_of(links["sign"], SIGNS)
     check.condition(links["open_when"])
@@ -180,18 +188,28 @@ def _check_shapes(
 
 def _check_junctions(junctions: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame, problems: list[str]) -> gpd.GeoDataFrame:
     check = _Checker("junctions", "junction " + junctions["junction_id"].astype(str), problems)
-    check.refuse(junctions["junction_id"].duplicated(), junctions["junction_id"], "Another row has the same id; delete one.")
+    check.refuse(
+        junctions["junction_id"].duplicated(),
+        junctions["junction_id"],
+        "Another row has the same id; delete one.",
+    )
     check.one_of(junctions["control"], CONTROLS)
     unlisted = sorted(set(nodes.loc[~nodes["is_centroid"], "junction_id"]) - set(junctions["junction_id"]))
     junctions = junctions[junctions["junction_id"].isin(nodes["junction_id"])].reset_index(drop=True)
     return append_rows("junctions", junctions, junction_table(nodes, dict.fromkeys(unlisted, "priority")))
 
 
-def _check_stages(stages: pd.DataFrame, nodes: gpd.GeoDataFrame, settings: Settings, problems: list[str]) -> pd.DataFrame:
+def _check_stages(
+    stages: pd.DataFrame, nodes: gpd.GeoDataFrame, settings: Settings, problems: list[str]
+) -> pd.DataFrame:
     labels = "junction " + stages["junction_id"].astype(str) + " stage " + stages["stage"].astype(str)
     check = _Checker("stages", labels, problems)
     stages = stages.assign(lost_s=stages["lost_s"].fillna(settings.signals.lost_s))
-    check.refuse(~stages["junction_id"].isin(nodes["junction_id"]), stages["junction_id"], "Give the id of a junction, or delete the row.")
+    check.refuse(
+        ~stages["junction_id"].isin(nodes["junction_id"]),
+        stages["junction_id"],
+        "Give the id of a junction, or delete the row.",
+    )
     is_misnumbered = stages.duplicated(["junction_id", "stage"]) | (stages["stage"] < 0)
     check.refuse(is_misnumbered, stages["stage"], "Number a junction's stages 1, 2, 3 and so on.")
     check.number(stages["green_s"], above_zero=True)
