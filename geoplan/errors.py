@@ -1,6 +1,7 @@
 """The errors geoplan raises on purpose."""
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Collection, Sequence
 
 _MOST_PROBLEMS_SHOWN = 20
 
@@ -11,6 +12,14 @@ class GeoplanError(Exception):
 
 class InputError(GeoplanError, ValueError):
     """Input that cannot be used. The message names the file, the place, the cause and the remedy."""
+
+
+def suggestion(value: str, allowed: Collection[str]) -> str:
+    """The remedy for a word that is not one of those allowed."""
+    nearest = difflib.get_close_matches(value, list(allowed), n=1)
+    choices = [choice for choice in allowed if choice]
+    listed = ", ".join(choices[:_MOST_PROBLEMS_SHOWN]) + (", ..." if len(choices) > _MOST_PROBLEMS_SHOWN else "")
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {listed}."
 
 
 def raise_problems(source: object, problems: Sequence[str]) -> None:

@@ -80,12 +80,41 @@ class SignalSettings(Section):
     min_cycle_s: float = Field(default=45.0, gt=0)
     max_cycle_s: float = Field(default=120.0, gt=0)
     pedestrian_stage_s: float = Field(default=0.0, ge=0)  # all traffic stops for this long; 0 for none
-    retime: bool = True  # each run times the generated plans for its own flows
+    retime: Literal["generated", "all", "none"] = "generated"  # the plans that each run times for its own flows
 
     @model_validator(mode="after")
     def _cycles_in_order(self) -> Self:
         if self.min_cycle_s > self.max_cycle_s:
             raise ValueError("min_cycle_s is above max_cycle_s")
+        return self
+
+
+Curve = tuple[float, float, float, float, float]
+
+
+class EmissionSettings(Section):
+    """Grams per km at speed v, (a + cv + ev²) / (1 + bv + dv²), with each curve given as [a, b, c, d, e].
+
+    The defaults are for a warm Euro 4 petrol car of 1.4 to 2 litres: EMEP/EEA guidebook 2013, 1.A.3.b, table 3-41.
+    """
+
+    fuel: Curve = (174.0, 0.0685, 0.364, -2.47e-4, 8.74e-3)
+    co: Curve = (0.136, -0.0141, -8.91e-4, 4.99e-5, 0.0)
+    hc: Curve = (0.0118, 0.0, -3.47e-5, 0.0, 8.84e-7)
+    nox: Curve = (0.106, 0.0, -1.58e-3, 0.0, 7.1e-6)
+    fuel_grams_per_litre: float = Field(default=750.0, gt=0)
+    min_speed_kmh: float = Field(default=10.0, gt=0)
+    max_speed_kmh: float = Field(default=130.0, gt=0)
+
+    @model_validator(mode="after")
+    def _curves_are_finite(self) -> Self:
+        if self.min_speed_kmh > self.max_speed_kmh:
+            raise ValueError("min_speed_kmh is above max_speed_kmh")
+        for name in ("fuel", "co", "hc", "nox"):
+            _, b, _, d, _ = getattr(self, name)
+            lowest = min(max(-b / (2 * d), self.min_speed_kmh), self.max_speed_kmh) if d else self.min_speed_kmh
+            if any(1 + b * v + d * v**2 <= 0 for v in (self.min_speed_kmh, lowest, self.max_speed_kmh)):
+                raise ValueError(f"{name} divides by zero or less at some speed. Check its b and d")
         return self
 
 
@@ -96,6 +125,7 @@ class Settings(Section):
     network: NetworkSettings = NetworkSettings()
     demand: DemandSettings = DemandSettings()
     signals: SignalSettings = SignalSettings()
+    emissions: EmissionSettings = EmissionSettings()
 
 
 AnySection = TypeVar("AnySection", bound=Section)

@@ -18,6 +18,8 @@ ZONE = -1  # in a path, in place of a link: the trip starts or ends at this junc
 TURNING_SECONDS = {THROUGH: 0.0, NEAR: 2.0, FAR: 3.0, U_TURN: 15.0}
 STOPPING_SECONDS = 5.0
 
+_RETIMED_SOURCES = {"none": ("new",), "generated": ("new", "generated"), "all": ("new", "generated", "fixed")}
+
 Row = tuple[Any, ...]
 
 
@@ -123,7 +125,7 @@ def make_plan(coding: Coding, settings: SignalSettings) -> Records:
     """A junction's signal plan as one record."""
     plan = np.zeros((), PLAN)
     plan["stage_count"] = len(coding.stages)
-    plan["is_retimed"] = coding.plan_source == "new" or (coding.plan_source == "generated" and settings.retime)
+    plan["is_retimed"] = coding.plan_source in _RETIMED_SOURCES[settings.retime]
     for number, stage in enumerate(coding.stages):
         is_pedestrian = not (stage.protected or stage.permitted)
         plan["pedestrian_stages"] |= is_pedestrian << number

@@ -9,7 +9,7 @@ from geoplan.equilibrium.costs import total_cost
 from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.solution import retime_signals
 from geoplan.equilibrium.solver import Equilibrium
-from geoplan.junctions.plans import name_stages, with_generated_plans
+from geoplan.junctions.plans import StoredPlan, name_stages, with_plans
 from geoplan.progress import Progress, silent
 from geoplan.study import Study
 
@@ -44,5 +44,5 @@ def with_timed_plans(model: Model, *, threads: int = 1, progress: Progress = sil
             stage._replace(green_s=green) if stage.protected else stage
             for stage, green in zip(coding.stages, whole, strict=False)
         ]
-        plans[model.sites[index].junction_id] = name_stages(stages, coding.movements)
-    return replace(study, network=with_generated_plans(study.network, plans))
+        plans[model.sites[index].junction_id] = StoredPlan(name_stages(stages, coding.movements), True)
+    return replace(study, network=with_plans(study.network, plans))

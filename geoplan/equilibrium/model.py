@@ -14,6 +14,7 @@ from geoplan.equilibrium.arrays import (
     PLAN,
     TURN,
     YIELD,
+    Flags,
     Graph,
     Integers,
     Records,
@@ -53,13 +54,20 @@ class Model:
     sites: list[Site] = field(default_factory=list)
     codings: list[Coding] = field(default_factory=list)
     places: list[Place] = field(default_factory=list)
-    bans: Bans | None = None
+    bans: Bans = field(default_factory=Bans)
 
     @property
     def hours_per_cost_unit(self) -> float:
         """Costs are hours, except in a link-only model, which keeps its file's unit."""
         settings = self.study.settings.network
         return 1.0 if settings.junction_model else HOURS_PER_UNIT[settings.time_unit]
+
+    def open_links(self) -> Flags:
+        """By row of the links table, whether it is open in this period and runs between two junctions."""
+        if not self.sites:
+            return self.supply.turns["is_open"].copy()
+        ids = [link.id for site in self.sites for link in site.approaches if link.lanes > 0]
+        return np.asarray(self.study.network.links["link_id"].isin(ids))
 
 
 def compile_model(study: Study, period: Period, variants: Variants | None = None) -> Model:
@@ -116,7 +124,7 @@ def _compile_links(study: Study, period: Period) -> Model:
 def _compile_junctions(study: Study, period: Period, variants: Variants | None) -> Model:
     network, settings, moment = study.network, study.settings, parse_moment(period.time)
     sites = find_sites(network, settings.network.driving_side, moment)
-    bans, stored_plans = Bans(network, moment), read_plans(network)
+    bans, stored_plans = Bans().add_from(network, moment), read_plans(network)
     link_rows = {link_id: row for row, link_id in enumerate(network.links["link_id"].tolist())}
     zone_junctions = network.nodes.set_index("node_id")["junction_id"].loc[study.zones["node_id"]].tolist()
     with_zone = set(zone_junctions)

@@ -32,6 +32,7 @@ ORIGIN = np.dtype(
         ("first_pair", "i8"),
         ("end_pair", "i8"),
         ("has_tree", "?"),
+        ("is_out_of_step", "?"),  # the pairs' shortest routes are not those of the tree
         # What the last search found:
         ("shortest_total", "f8"),
         ("unrouted_trips", "f8"),
@@ -92,6 +93,11 @@ def with_room(store: RouteStore, routes: int, steps: int) -> RouteStore:
     """This store, or a copy of its live routes in larger arrays, with room for that many more."""
     if store.used[0] + routes <= len(store.routes) and store.used[1] + steps <= len(store.steps):
         return store
+    return compacted(store, routes, steps)
+
+
+def compacted(store: RouteStore, routes: int = 0, steps: int = 0) -> RouteStore:
+    """A copy of the live routes in new arrays, with room to grow. The old store's pairs now refer to it."""
     live_routes, live_steps = _count_live(store)
     larger = store._replace(
         routes=np.empty(4 * (live_routes + routes), ROUTE),
@@ -152,7 +158,8 @@ def find_routes(
         else:
             grow_tree(graph, edge_cost, width, origin["root"], tree, work)
             origin["has_tree"] = has_changed = True
-        if has_changed:
+        checks_all, origin["is_out_of_step"] = origin["is_out_of_step"], False
+        if has_changed or checks_all:
             sort_tree(graph, tree, work)
         total = unrouted = 0.0
         unloaded = new_routes = new_steps = 0
@@ -162,7 +169,7 @@ def find_routes(
                 unrouted += pair["trips"]
                 continue
             total += pair["trips"] * work.distance[end]
-            if not (has_changed and work.is_rerouted[end]):
+            if not (checks_all or (has_changed and work.is_rerouted[end])):
                 continue
             route = pair["first_route"]
             unloaded += route == NONE

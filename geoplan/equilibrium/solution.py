@@ -87,7 +87,7 @@ def solve_model(
 
 def retime_signals(solver: Equilibrium, settings: SignalSettings) -> None:
     """Time the plans marked for it, for the solver's present flows."""
-    retime(solver.supply, solver.traffic, settings.min_cycle_s, settings.max_cycle_s)
+    retime(solver.supply, solver.traffic.levels, solver.traffic, settings.min_cycle_s, settings.max_cycle_s)
 
 
 def priced(supply: Supply, flow: Floats | float) -> Traffic:

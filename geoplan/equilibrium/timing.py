@@ -55,7 +55,7 @@ def apply_plan(supply: Supply, index: int) -> None:
 
 
 @kernel
-def _find_flow_ratios(supply: Supply, traffic: Traffic, junction: Records, plan: Records) -> None:
+def _find_flow_ratios(supply: Supply, levels: Records, junction: Records, plan: Records) -> None:
     """Put in the plan's greens the share of time that each stage needs.
 
     Groups with fewer stages go first. What a group still lacks is added to the stages that protect it.
@@ -74,7 +74,7 @@ def _find_flow_ratios(supply: Supply, traffic: Traffic, junction: Records, plan:
                 count += green >> stage & 1
                 held += need[stage] * (green >> stage & 1)
                 base += need[stage] * (growing >> stage & 1)
-            ratio = traffic.levels[turn["group"]]["load"] / (turn["lanes"] * supply.saturation_flow)
+            ratio = levels[turn["group"]]["load"] / (turn["lanes"] * supply.saturation_flow)
             lacking = ratio + _SPARE_FLOW_RATIO - held
             if count == size and lacking > 0.0:
                 for stage in range(plan["stage_count"]):
@@ -110,14 +110,14 @@ def _set_greens(plan: Records, min_cycle: float, max_cycle: float) -> None:
 
 
 @kernel
-def retime(supply: Supply, traffic: Traffic, min_cycle: float, max_cycle: float) -> None:
-    """Time every plan that is marked for it, by Webster's method, for the present flows."""
+def retime(supply: Supply, levels: Records, traffic: Traffic, min_cycle: float, max_cycle: float) -> None:
+    """Time every plan that is marked for it, by Webster's method, for the loads in `levels`."""
     for index in range(len(supply.junctions)):
         junction = supply.junctions[index]
         if junction["plan"] == NONE or not supply.plans[junction["plan"]]["is_retimed"]:
             continue
         plan = supply.plans[junction["plan"]]
-        _find_flow_ratios(supply, traffic, junction, plan)
+        _find_flow_ratios(supply, levels, junction, plan)
         for stage in range(plan["stage_count"]):
             if plan["pedestrian_stages"] >> stage & 1:
                 plan["green"][stage] = 0.0

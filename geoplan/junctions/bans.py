@@ -1,6 +1,7 @@
 """Following a vehicle through turn restrictions of any length."""
 
 from collections import defaultdict
+from typing import Self
 
 from geoplan.streets.conditions import Moment, holds
 from geoplan.streets.network import Network
@@ -11,14 +12,17 @@ History = tuple[int, ...]  # the last link ids driven, as far back as any restri
 class Bans:
     """The restrictions in force at one moment."""
 
-    def __init__(self, network: Network, moment: Moment) -> None:
-        links = network.links.set_index("link_id")
+    def __init__(self) -> None:
         # A ban at a merged junction may name only the approach and the exit.
         self._forbidden_movements: set[History] = set()
         self._required_exits: dict[int, set[int]] = defaultdict(set)
         self._forbidden: set[History] = set()
         self._required: dict[History, set[int]] = defaultdict(set)
         self._beginnings: set[History] = set()
+
+    def add_from(self, network: Network, moment: Moment) -> Self:
+        """Take on a network's restrictions."""
+        links = network.links.set_index("link_id")
         for ban in network.bans.itertuples():
             if not holds(ban.applies_when, moment):
                 continue
@@ -35,6 +39,7 @@ class Bans:
             else:
                 for length in range(1, len(path)):
                     self._required[path[:length]].add(path[length])
+        return self
 
     def advance(self, history: History, *links: int) -> History | None:
         """The history after driving on along these links, or None if that is banned."""

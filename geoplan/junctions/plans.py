@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,31 +44,23 @@ def read_plans(network: Network) -> dict[int, StoredPlan]:
     return {key: StoredPlan(own, checksums.get(key) == _checksum(own)) for key, own in stages.items()}
 
 
-def with_generated_plans(network: Network, plans: Mapping[int, list[NamedStage]]) -> Network:
-    """The network with these plans in place of those the junctions had."""
+def with_plans(network: Network, plans: Mapping[int, StoredPlan | None]) -> Network:
+    """The network with these plans in place of those the junctions had. With None, stages will be made anew."""
+    given = {key: plan for key, plan in plans.items() if plan}
     rows = [
         {"junction_id": key, "stage": number, "green_s": stage.green_s, "lost_s": stage.lost_s}
         | {"protected": " ".join(stage.protected), "permitted": " ".join(stage.permitted)}
-        for key, stages in plans.items()
-        for number, stage in enumerate(stages, start=1)
+        for key, plan in given.items()
+        for number, stage in enumerate(plan.stages, start=1)
     ]
-    network = without_plans(network, plans)
-    checksums = network.junctions["junction_id"].map({key: _checksum(stages) for key, stages in plans.items()})
+    kept = network.stages[~network.stages["junction_id"].isin(list(plans))].reset_index(drop=True)
+    checksums = dict(zip(network.junctions["junction_id"], network.junctions["plan_checksum"], strict=True))
+    checksums |= {key: _checksum(plan.stages) if plan.is_generated else "" for key, plan in given.items()}
     return replace(
         network,
-        stages=append_rows("stages", network.stages, make_table("stages", rows)),
-        junctions=network.junctions.assign(
-            plan_checksum=checksums.astype(object)
-            .where(checksums.notna(), network.junctions["plan_checksum"])
-            .astype("str")
-        ),
+        stages=append_rows("stages", kept, make_table("stages", rows)),
+        junctions=network.junctions.assign(plan_checksum=network.junctions["junction_id"].map(checksums)),
     )
-
-
-def without_plans(network: Network, junction_ids: Iterable[int]) -> Network:
-    """The network with no stages at these junctions, so that they are made anew."""
-    is_kept = ~network.stages["junction_id"].isin(list(junction_ids))
-    return replace(network, stages=network.stages[is_kept].reset_index(drop=True))
 
 
 def name_stages(stages: list[Stage], movements: list[Movement]) -> list[NamedStage]:

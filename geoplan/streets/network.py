@@ -29,7 +29,7 @@ _FLAG = Column("bool", False)
 
 # docs/studies.md explains each column.
 SCHEMA: dict[str, dict[str, Column]] = {
-    "nodes": {"node_id": _ID, "junction_id": _ID, "is_centroid": _FLAG},
+    "nodes": {"node_id": _ID, "junction_id": _ID, "is_centroid": _FLAG, "label": _TEXT},
     "links": {
         "link_id": _ID,
         "from_node": _ID,
@@ -51,6 +51,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "lanes_source": Column("str", "data"),
         "speed_source": Column("str", "data"),
         "osm_ways": _TEXT,
+        "label": _TEXT,
     },
     "bans": {
         "kind": Column("str", "no"),
@@ -130,6 +131,13 @@ def make_table(
 def append_rows(name: str, table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """A table with these rows added."""
     return make_table(name, pd.concat([table, rows], ignore_index=True)) if len(rows) else table
+
+
+def shown_ids(table: pd.DataFrame, column: str) -> pd.Series:
+    """By id, how results refer to each link or node: by its label, where the source had ids that are not numbers."""
+    ids = table[column]
+    shown = table["label"].where(table["label"] != "", ids.astype(str)) if (table["label"] != "").any() else ids
+    return pd.Series(shown.array, index=ids.array)
 
 
 def junction_table(nodes: gpd.GeoDataFrame, controls: dict[int, str]) -> gpd.GeoDataFrame:

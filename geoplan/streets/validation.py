@@ -1,6 +1,5 @@
 """Checking tables that a user may have edited, and filling the cells they left empty."""
 
-import difflib
 import itertools
 from collections.abc import Collection, Mapping
 
@@ -10,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geoplan.errors import raise_problems
+from geoplan.errors import raise_problems, suggestion
 from geoplan.settings import KM_PER_UNIT, Settings
 from geoplan.streets.conditions import is_readable
 from geoplan.streets.geometry import LocalPlane, lengths_in_metres, points_along
@@ -44,9 +43,7 @@ class _Checker:
 
     def one_of(self, values: pd.Series, allowed: Collection[str]) -> None:
         for value in values[~values.isin(allowed)].unique():
-            nearest = difflib.get_close_matches(value, allowed, n=1)
-            remedy = f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(filter(None, allowed))}."
-            self.refuse(values == value, values, remedy)
+            self.refuse(values == value, values, suggestion(value, allowed))
 
     def number(self, values: pd.Series, *, above_zero: bool = False, may_be_empty: pd.Series | bool = False) -> None:
         is_good = np.isfinite(values) & (values > 0 if above_zero else values >= 0)

@@ -1,0 +1,65 @@
+"""Checking a study before it is relied on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geoplan.equilibrium.arrays import copy_supply
+from geoplan.equilibrium.model import Model, compile_model
+from geoplan.equilibrium.reach import Reach
+from geoplan.equilibrium.skims import skim
+from geoplan.equilibrium.solution import Solution, priced
+from geoplan.equilibrium.solver import Convergence
+from geoplan.progress import Progress, silent
+from geoplan.results.reach import unassigned_table
+from geoplan.results.run import Run, describe_run
+from geoplan.results.tables import result_tables
+from geoplan.streets.network import Note, append_rows, make_table
+from geoplan.study import Study
+
+
+def check_study(study: Study, *, period: str | None = None, progress: Progress = silent) -> Run:
+    """The study as coded, with no traffic on it.
+
+    Its `notes` table lists what was assumed, merged, skipped or cannot be reached. On its map each junction opens
+    to its movements and its stored signal plan.
+    """
+    progress("Coding junctions", None)
+    model = compile_model(study, study.period(period))
+    supply, trips = copy_supply(model.supply), study.trips(period)
+    traffic = priced(supply, 0.0)
+    progress("Looking for trips with no route", None)
+    unrouted = float(trips[np.isinf(skim(model.graph, traffic.cost)[0])].sum())
+    solution = Solution(model, supply, traffic, Convergence(0.0, True, 0, 0.0), unrouted)
+    tables = result_tables([solution]) | {"unassigned": unassigned_table([solution])}
+    notes = [*_defaults(model), *_unreachable_links(model)]
+    notes += [
+        Note("unreachable", "trips with no route", f"{pair.trips:,.1f} from zone {pair.origin} to {pair.destination}")
+        for pair in tables["unassigned"].itertuples()
+    ]
+    tables["notes"] = append_rows("notes", study.notes, make_table("notes", notes))
+    summary = {
+        "trips": float(trips.sum()) * model.period.hours,
+        "unassigned_trips": unrouted * model.period.hours,
+        "controls": tables["junctions"]["control"].value_counts().to_dict(),
+    }
+    return Run(summary | describe_run("check", study), tables)
+
+
+def _defaults(model: Model) -> Iterator[Note]:
+    roads = model.study.network.roads
+    for column, topic in (("lanes_source", "lane counts by road class"), ("speed_source", "speeds by road class")):
+        counts = (roads[column] == "default").groupby(roads["road_class"]).agg(["sum", "size"])
+        for road_class, (assumed, total) in counts[counts["sum"] > 0].iterrows():
+            yield Note("assumed", topic, f"{road_class}: {assumed:,} of {total:,} links")
+    for site, coding in zip(model.sites, model.codings, strict=True):
+        if coding.plan_source in ("new", "generated"):
+            yield Note("assumed", "generated signal plans", f"junction {site.junction_id}: {len(coding.stages)} stages")
+
+
+def _unreachable_links(model: Model) -> Iterator[Note]:
+    links = model.study.network.links
+    is_usable = Reach(model.graph, len(links)).usable_links(model.supply.turns)
+    for link in links[model.open_links() & ~is_usable].itertuples():
+        detail = f"link {link.label or link.link_id} {link.name}".strip()
+        yield Note("unreachable", "links that no trip can both enter and leave", detail)

@@ -1,0 +1,49 @@
+"""A run on disk: summary.json, links.csv, results.gpkg and report.html."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from geoplan.errors import InputError
+from geoplan.formats.folders import replacing
+from geoplan.formats.geopackage import read_layers, write_layers
+from geoplan.formats.omx import read_omx, write_omx
+from geoplan.formats.study_folder import FORMAT_VERSION, check_format_version
+from geoplan.formats.tables import write_csv
+from geoplan.formats.text import read_text
+from geoplan.results.run import Run
+
+RUN_FILES = ("links.csv", "results.gpkg", "skims.omx", "report.html", "summary.json")
+
+
+def save_run(run: Run, folder: Path, *, overwrite: bool) -> None:
+    """Write a run's files, all or none."""
+    from geoplan.report.page import render_report
+
+    with replacing(folder, RUN_FILES, overwrite=overwrite) as scratch:
+        summary = json.dumps({"format_version": FORMAT_VERSION, **run.summary}, indent=2, allow_nan=False)
+        (scratch / "summary.json").write_text(summary + "\n", encoding="utf-8")
+        write_csv(scratch / "links.csv", run.links)
+        write_layers(scratch / "results.gpkg", run.tables)
+        if run.skims:
+            zone_ids = next(iter(run.skims.values())).index.tolist()
+            write_omx(scratch / "skims.omx", zone_ids, {name: skim.to_numpy() for name, skim in run.skims.items()})
+        (scratch / "report.html").write_text(render_report(run), encoding="utf-8")
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a saved run."""
+    path = Path(folder) / "summary.json"
+    try:
+        summary = dict(json.loads(read_text(path)))
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} is not a run's summary ({error}). Restore it, or make the run again.") from error
+    check_format_version(path, summary.pop("format_version", None))
+    skims = {}
+    if path.with_name("skims.omx").exists():
+        lookups, matrices = read_omx(path.with_name("skims.omx"))
+        skims = {name: pd.DataFrame(matrix, lookups["zone_id"], lookups["zone_id"]) for name, matrix in matrices.items()}
+    return Run(summary, read_layers(path.with_name("results.gpkg")), skims)

@@ -1,0 +1,77 @@
+"""A run: what a solver found, as a summary and tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan._version import __version__
+from geoplan.settings import Section
+from geoplan.study import Study
+
+if TYPE_CHECKING:
+    import folium
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The result of a solver. docs/runs.md explains every figure and column."""
+
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    skims: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # origins in rows, destinations in columns
+
+    def __repr__(self) -> str:
+        from geoplan.report.findings import headline
+
+        return f"<Run of {self.summary['study']!r}: {headline(self)}>"
+
+    @property
+    def links(self) -> gpd.GeoDataFrame:
+        """A row for each open, directed link."""
+        return self.tables["links"]
+
+    @property
+    def junctions(self) -> gpd.GeoDataFrame:
+        """A row for each junction."""
+        return self.tables["junctions"]
+
+    @property
+    def movements(self) -> gpd.GeoDataFrame:
+        """A row for each turning movement."""
+        return self.tables["movements"]
+
+    @property
+    def changes(self) -> gpd.GeoDataFrame:
+        """A row for each thing that a design changes; none if the run is not a design."""
+        return self.tables.get("changes", gpd.GeoDataFrame(geometry=[]))
+
+    def map(self) -> "folium.Map":
+        """An interactive map that needs no network connection."""
+        from geoplan.report.map import draw_map
+
+        return draw_map(self)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write the run's folder. Files edited since geoplan wrote them are replaced only with `overwrite`."""
+        from geoplan.formats.run_folder import save_run
+
+        save_run(self, Path(folder), overwrite=overwrite)
+
+
+def describe_run(kind: str, study: Study, options: Section | None = None, seed: int = 0) -> dict[str, Any]:
+    """The part of a summary that says what was run."""
+    network = study.settings.network
+    return {
+        "kind": kind,
+        "study": study.settings.name,
+        "version": __version__,
+        "seed": seed,
+        "synthetic_demand": study.settings.demand.synthetic,
+        "driving_side": network.driving_side,
+        "cost_unit": "hours" if network.junction_model else network.time_unit,
+        "settings": study.settings.model_dump(mode="json") | ({kind: options.model_dump(mode="json")} if options else {}),
+    }

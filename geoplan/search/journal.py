@@ -1,0 +1,37 @@
+"""Checkpoints. A search is a function of its seed and of the answers it gets, so only the answers are stored."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+
+class Journal:
+    """A file with a line of JSON for each evaluation."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def read(self) -> list[Any]:
+        """The entries, up to any line that was cut off."""
+        entries = []
+        try:
+            for line in self.path.read_text(encoding="utf-8").split("\n")[:-1]:
+                entries.append(json.loads(line))
+        except (FileNotFoundError, ValueError):
+            pass
+        return entries
+
+    def rewind(self, block: int) -> list[Any]:
+        """Drop the entries after the last whole block, and return the rest."""
+        entries = self.read()
+        entries = entries[: len(entries) - len(entries) % block]
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = self.path.with_suffix(".new")
+        scratch.write_text("".join(json.dumps(entry) + "\n" for entry in entries), encoding="utf-8")
+        scratch.replace(self.path)
+        return entries
+
+    def add(self, entry: Any) -> None:
+        """Append an entry."""
+        with self.path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(entry) + "\n")
