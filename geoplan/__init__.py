@@ -1,0 +1,63 @@
+"""GIS-integrated traffic planning. The names listed here are the whole public interface."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from geoplan._version import __version__
+from geoplan.errors import GeoplanError, InputError
+
+if TYPE_CHECKING:
+    from geoplan.assignment import assign
+    from geoplan.checking import check_study
+    from geoplan.demo import demo_study
+    from geoplan.formats.run_folder import load_run
+    from geoplan.formats.study_folder import load_study
+    from geoplan.importing import import_study
+    from geoplan.oneway.design import design_one_way
+    from geoplan.oneway.setup import propose_streets
+    from geoplan.results.run import Run
+    from geoplan.search.annealing import Schedule
+    from geoplan.study import Study
+
+__all__ = [
+    "GeoplanError",
+    "InputError",
+    "Run",
+    "Schedule",
+    "Study",
+    "__version__",
+    "assign",
+    "check_study",
+    "demo_study",
+    "design_one_way",
+    "import_study",
+    "load_run",
+    "load_study",
+    "propose_streets",
+]
+
+# Loaded on first use, so that `geoplan --help` does not wait for numba and geopandas.
+_MODULES = {
+    "Run": "results.run",
+    "Schedule": "search.annealing",
+    "Study": "study",
+    "assign": "assignment",
+    "check_study": "checking",
+    "demo_study": "demo",
+    "design_one_way": "oneway.design",
+    "import_study": "importing",
+    "load_run": "formats.run_folder",
+    "load_study": "formats.study_folder",
+    "propose_streets": "oneway.setup",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'geoplan' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"geoplan.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The `geoplan` command: it parses, calls the library and prints."""

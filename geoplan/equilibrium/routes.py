@@ -32,7 +32,6 @@ ORIGIN = np.dtype(
         ("first_pair", "i8"),
         ("end_pair", "i8"),
         ("has_tree", "?"),
-        ("is_out_of_step", "?"),  # the pairs' shortest routes are not those of the tree
         # What the last search found:
         ("shortest_total", "f8"),
         ("unrouted_trips", "f8"),
@@ -142,9 +141,7 @@ def _move_live(old: RouteStore, new: RouteStore) -> None:
 
 
 @kernel
-def find_routes(
-    graph: Graph, edge_cost: Floats, slack: float, store: RouteStore, work: Workspace, first: int, stride: int
-) -> None:
+def find_routes(graph: Graph, edge_cost: Floats, store: RouteStore, work: Workspace, first: int, stride: int) -> None:
     """Update the trees of every `stride`-th origin, and note the shortest routes that are not yet stored.
 
     A first tree is only nearly shortest. That will do for loading, which another search always follows.
@@ -154,12 +151,11 @@ def find_routes(
         origin = store.origins[index]
         tree = Tree(store.edge_in[index], store.order[index])
         if origin["has_tree"]:
-            has_changed = repair_tree(graph, edge_cost, slack, tree, work)
+            has_changed = repair_tree(graph, edge_cost, tree, work)
         else:
             grow_tree(graph, edge_cost, width, origin["root"], tree, work)
             origin["has_tree"] = has_changed = True
-        checks_all, origin["is_out_of_step"] = origin["is_out_of_step"], False
-        if has_changed or checks_all:
+        if has_changed:
             sort_tree(graph, tree, work)
         total = unrouted = 0.0
         unloaded = new_routes = new_steps = 0
@@ -169,7 +165,7 @@ def find_routes(
                 unrouted += pair["trips"]
                 continue
             total += pair["trips"] * work.distance[end]
-            if not (checks_all or (has_changed and work.is_rerouted[end])):
+            if not (has_changed and work.is_rerouted[end]):
                 continue
             route = pair["first_route"]
             unloaded += route == NONE

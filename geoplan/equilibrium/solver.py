@@ -79,10 +79,10 @@ class Equilibrium:
             self.balance(shortest * max(_SHARE_OF_FOUND * min(reached, 0.1), _SHARE_OF_WANTED * gap))
             iterations += 1
 
-    def search(self, slack: float = 0.0) -> float:
+    def search(self) -> float:
         """Store every pair's shortest route, and return the cost if all trips took them."""
         while True:
-            self._run_on_threads(functools.partial(self._find_routes, self.traffic.cost[self.graph.turn], slack))
+            self._run_on_threads(functools.partial(self._find_routes, self.traffic.cost[self.graph.turn]))
             origins = self.store.origins
             routes, steps = int(origins["new_routes"].sum()), int(origins["new_steps"].sum())
             if routes:
@@ -111,8 +111,8 @@ class Equilibrium:
         self.traffic.is_stale[:] = True
         price(self.supply, self.traffic)
 
-    def _find_routes(self, edge_cost: Floats, slack: float, first: int, stride: int) -> None:
-        find_routes(self.graph, edge_cost, slack, self.store, self._workspaces[first], first, stride)
+    def _find_routes(self, edge_cost: Floats, first: int, stride: int) -> None:
+        find_routes(self.graph, edge_cost, self.store, self._workspaces[first], first, stride)
 
     def _run_on_threads(self, task: Callable[[int, int], None]) -> None:
         # Threads share out origins and write only their own, so the answer does not depend on their number.

@@ -111,8 +111,8 @@ def _mark(work: Workspace, vertex: int) -> None:
 
 
 @kernel
-def repair_tree(graph: Graph, edge_cost: Floats, slack: float, tree: Tree, work: Workspace) -> bool:
-    """Update a tree to new costs, ignoring gains below `slack`. Returns whether any route changed.
+def repair_tree(graph: Graph, edge_cost: Floats, tree: Tree, work: Workspace) -> bool:
+    """Update a tree to new costs. Returns whether any route changed.
 
     The old tree gives upper bounds in one pass. Only vertices that can beat them are scanned, in the old order
     of distance, which serves as a priority queue that costs nothing to keep.
@@ -128,7 +128,7 @@ def repair_tree(graph: Graph, edge_cost: Floats, slack: float, tree: Tree, work:
             distance[vertex] = 0.0 if rank == 0 else math.inf
     has_work = False
     for edge in range(len(edge_cost)):
-        if distance[graph.tail[edge]] + edge_cost[edge] + slack < distance[graph.head[edge]]:
+        if distance[graph.tail[edge]] + edge_cost[edge] < distance[graph.head[edge]]:
             _mark(work, graph.tail[edge])
             has_work = True
     if not has_work:
@@ -146,7 +146,7 @@ def repair_tree(graph: Graph, edge_cost: Floats, slack: float, tree: Tree, work:
                 cost = distance[vertex]
                 for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
                     head, reach = graph.head[edge], cost + edge_cost[edge]
-                    if reach < distance[head] and (reach + slack < distance[head] or edge_in[head] == edge):
+                    if reach < distance[head]:
                         distance[head], edge_in[head], work.is_rerouted[head] = reach, edge, True
                         _mark(work, head)
     return True
@@ -192,7 +192,7 @@ def shortest_tree(graph: Graph, edge_cost: Floats, root: int, is_grown: bool, tr
     """An exact, sorted tree, from nothing or from an earlier one."""
     if not is_grown:
         grow_tree(graph, edge_cost, bucket_width(edge_cost), root, tree, work)
-    if repair_tree(graph, edge_cost, 0.0, tree, work):
+    if repair_tree(graph, edge_cost, tree, work):
         sort_tree(graph, tree, work)
 
 

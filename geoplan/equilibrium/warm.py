@@ -10,21 +10,21 @@ from geoplan.equilibrium.arrays import Floats, copy_supply
 from geoplan.equilibrium.costs import price, total_cost
 from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.routes import compacted
-from geoplan.equilibrium.solver import Equilibrium
+from geoplan.equilibrium.sweeps import Sweeper, SweptEquilibrium
 from geoplan.equilibrium.timing import retime
 
 P = dict(share=0.1, rounds=4, first=1e-3, k=1.0, slack=0.0, w=0.5)
 
 
-class _Undoable(Equilibrium):
-    """Adds `step`, `keep` and `undo`. Trees are only hints, so they are neither saved nor restored."""
+class _Undoable(SweptEquilibrium):
+    """Adds `step`, `keep` and `undo`."""
 
     total = error = math.inf
 
     def step(self, wanted: float) -> bool:
         """Search once and balance. Returns whether every trip has a route."""
         price(self.supply, self.traffic)
-        shortest = self.search()
+        shortest = self.search(P["slack"])
         if self.unrouted_trips > 0:
             return False
         before = total_cost(self.traffic)
@@ -47,7 +47,6 @@ class _Undoable(Equilibrium):
         self.store.used.view(np.uint8)[:] = self._kept[0]
         for array, kept in zip(self._changing_bytes(), self._kept, strict=True):
             array[:] = kept
-        self.store.origins["is_out_of_step"] = True
 
     def _changing_bytes(self) -> list[NDArray[np.uint8]]:
         # Records are copied far faster as bytes.
@@ -65,10 +64,10 @@ class WarmEquilibrium:
     Change the supply of every one of `solvers`, call `disturb`, then `step` until `error` is small enough.
     """
 
-    def __init__(self, model: Model, trips: Floats, threads: int = 1) -> None:
+    def __init__(self, model: Model, sweeper: Sweeper, trips: Floats) -> None:
         self._signals = model.study.settings.signals
         count = 2 if model.supply.plans["is_retimed"].any() else 1
-        self.solvers = [_Undoable(model.graph, copy_supply(model.supply), trips, threads=threads) for _ in range(count)]
+        self.solvers = [_Undoable(sweeper, copy_supply(model.supply), trips) for _ in range(count)]
 
     @property
     def flow(self) -> Floats:
@@ -99,7 +98,9 @@ class WarmEquilibrium:
                 return False
             if first.error == math.inf and not first.step(wanted):
                 return False
-            retime(last.supply, first.traffic.levels, last.traffic, self._signals.min_cycle_s, self._signals.max_cycle_s)
+            retime(
+                last.supply, first.traffic.levels, last.traffic, self._signals.min_cycle_s, self._signals.max_cycle_s
+            )
         return last.step(wanted)
 
     def keep(self) -> None:

@@ -28,8 +28,11 @@ def check_replaceable(folder: Path, names: Iterable[str], *, overwrite: bool) ->
 
 
 @contextlib.contextmanager
-def replacing(folder: Path, names: Iterable[str], *, overwrite: bool) -> Iterator[Path]:
-    """A scratch folder to write in. Only if all goes well do its files take the place of `names` in `folder`."""
+def replacing(folder: Path, names: Iterable[str], *, overwrite: bool, is_ours: bool = True) -> Iterator[Path]:
+    """A scratch folder to write in. Only if all goes well do its files take the place of `names` in `folder`.
+
+    In a study or run (`is_ours`) a record is kept of them, so that next time they can be replaced unasked.
+    """
     names = list(names)
     check_replaceable(folder, names, overwrite=overwrite)
     is_new = not folder.exists()
@@ -41,7 +44,7 @@ def replacing(folder: Path, names: Iterable[str], *, overwrite: bool) -> Iterato
             record = {name: value for name, value in _read_record(folder).items() if name not in names}
             record |= {file.name: checksum(file) for file in scratch.iterdir()}
             (scratch / _RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
-            for name in [*names, _RECORD]:
+            for name in [*names, _RECORD] if is_ours else names:
                 for journal in (f"{name}-wal", f"{name}-shm"):
                     (folder / journal).unlink(missing_ok=True)
                 if (scratch / name).exists():

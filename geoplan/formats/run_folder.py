@@ -45,5 +45,7 @@ def load_run(folder: str | Path) -> Run:
     skims = {}
     if path.with_name("skims.omx").exists():
         lookups, matrices = read_omx(path.with_name("skims.omx"))
-        skims = {name: pd.DataFrame(matrix, lookups["zone_id"], lookups["zone_id"]) for name, matrix in matrices.items()}
+        skims = {
+            name: pd.DataFrame(matrix, lookups["zone_id"], lookups["zone_id"]) for name, matrix in matrices.items()
+        }
     return Run(summary, read_layers(path.with_name("results.gpkg")), skims)

@@ -111,6 +111,17 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None, *
     return table_below(path, rows, header, delimiter, column_names(rows[header], {**required, **(optional or {})}))
 
 
+def table_of_frame(source: object, frame: pd.DataFrame, required: Columns, optional: Columns | None = None) -> Table:
+    """A GIS layer's attributes, or a DataFrame, as a table. Rows are numbered from 1."""
+    frame = pd.DataFrame(frame.drop(columns="geometry", errors="ignore"))
+    header = [str(name) for name in frame.columns]
+    if missing := missing_columns(header, required):
+        raise InputError(f"{source} has no field '{missing[0]}'. Its fields are: {', '.join(header)}.")
+    cells = frame.astype(object).map(cell_text).set_axis(range(1, len(frame) + 1))
+    cells.columns = column_names(header, {**required, **(optional or {})})
+    return Table(source, cells.loc[:, ~cells.columns.duplicated()].astype(object))
+
+
 def missing_columns(header: Sequence[str], required: Columns) -> list[str]:
     """The required columns that a header lacks."""
     names = {_squeezed(cell) for cell in header}

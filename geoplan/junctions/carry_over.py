@@ -50,7 +50,8 @@ def _in_old_stages(site: Site, after: Coding, before: Coding) -> list[Stage]:
 
     def can_join(index: int, green: set[int]) -> bool:
         return all(
-            gives_way_on_green(movements[index], movements[other]) or gives_way_on_green(movements[other], movements[index])
+            gives_way_on_green(movements[index], movements[other])
+            or gives_way_on_green(movements[other], movements[index])
             for other in conflicts[index] & green
         )
 
@@ -63,7 +64,9 @@ def _in_old_stages(site: Site, after: Coding, before: Coding) -> list[Stage]:
         for green in fitting:
             green.add(index)
         if not fitting:
-            running.append(({index}, set(), next(one for one in after.stages if index in one.protected | one.permitted)))
+            running.append(
+                ({index}, set(), next(one for one in after.stages if index in one.protected | one.permitted))
+            )
     stages = []
     for green, waited, stage in running:
         permitted = {index for index in waited if conflicts[index] & green}

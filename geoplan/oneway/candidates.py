@@ -30,7 +30,7 @@ class Proposal(NamedTuple):
     couplets: list[tuple[int, int]]
 
 
-def propose_streets(street_map: StreetMap, today: Sequence[Solution], count: int, *, uneven_lanes: bool) -> Proposal:
+def rank_streets(street_map: StreetMap, today: Sequence[Solution], count: int, *, uneven_lanes: bool) -> Proposal:
     """Up to `count` streets, from today's flows."""
     loads = _link_loads(today)
     finder = ChainFinder(street_map, loads["flow"].to_numpy())
@@ -49,7 +49,9 @@ def propose_streets(street_map: StreetMap, today: Sequence[Solution], count: int
             couplets.append((pair[0], pair[1]))
     left_out = () if uneven_lanes else (MOSTLY_FORWARD, MOSTLY_BACKWARD)
     streets = [
-        street_map.make_street(name, chain, [state for state in street_map.possible_states(chain) if state not in left_out])
+        street_map.make_street(
+            name, chain, [state for state in street_map.possible_states(chain) if state not in left_out]
+        )
         for name, chain in zip(_names(street_map, list(chosen)), chosen, strict=True)
     ]
     return Proposal(streets, sorted(set(couplets)))
@@ -88,7 +90,9 @@ def _by_promise(street_map: StreetMap, chains: list[Chain], loads: pd.DataFrame,
     for chain, way_round in zip(shortlist, _ways_round(street_map, shortlist, cost), strict=True):
         if way_round < np.inf and gain(chain) > 0:
             closed = [piece.against for piece in chain]
-            promise[chain] = gain(chain) ** 2 / (gain(chain) + flow[closed].mean() * max(way_round - cost[closed].sum(), 0))
+            promise[chain] = gain(chain) ** 2 / (
+                gain(chain) + flow[closed].mean() * max(way_round - cost[closed].sum(), 0)
+            )
     # One-way streets that can take two-way traffic have most to offer.
     one_way.sort(key=lambda chain: (TWO_WAY in street_map.possible_states(chain), gain(chain)), reverse=True)
     places = {chain: float(place) for place, chain in enumerate(sorted(promise, key=promise.__getitem__, reverse=True))}
@@ -131,7 +135,9 @@ class _Partners:
         chords /= np.maximum(np.hypot(*chords.T), 1e-9)[:, None]
         alignment = chords @ chords[self._position[chain]]
         best, least = None, np.inf
-        for position in np.flatnonzero((np.abs(alignment) > 0.93) & shapely.dwithin(self._lines, line, _COUPLET_METRES[1])):
+        for position in np.flatnonzero(
+            (np.abs(alignment) > 0.93) & shapely.dwithin(self._lines, line, _COUPLET_METRES[1])
+        ):
             other, other_line = self._chains[position], self._lines[position]
             if self._map.state_of(other[0]) != state or (state != TWO_WAY and alignment[position] > 0):
                 continue
@@ -151,7 +157,8 @@ def _names(street_map: StreetMap, chains: list[Chain]) -> list[str]:
         own, junctions = street_map.names[chain[0].row], street_map.junctions(chain)
         first, last = (
             min({street_map.names[piece.row] for piece in street_map.leaving[junction]} - {own, ""}, default="")
-            or labels.get(junction) or str(junction)
+            or labels.get(junction)
+            or str(junction)
             for junction in (junctions[0], junctions[-1])
         )
         names.append(f"{own} ({first} to {last})" if own else f"{first} to {last}")

@@ -42,9 +42,14 @@ class ChainFinder:
         for leaving in street_map.leaving.values():
             ends = [street_map.ends(piece) for piece in leaving]
             # Two roads between the same junctions could not be told apart in a list of nodes.
-            own = [one for one, pair in zip(leaving, ends, strict=True) if is_eligible[one.row] and ends.count(pair) == 1]
+            own = [
+                one for one, pair in zip(leaving, ends, strict=True) if is_eligible[one.row] and ends.count(pair) == 1
+            ]
             pieces += own
-            pairs = [(self._mismatch(one.turned(), other, len(leaving)), one, other) for one, other in itertools.combinations(own, 2)]
+            pairs = [
+                (self._mismatch(one.turned(), other, len(leaving)), one, other)
+                for one, other in itertools.combinations(own, 2)
+            ]
             for mismatch, one, other in sorted(pairs):
                 if mismatch < np.inf and one.turned() not in onward and other.turned() not in onward:
                     onward[one.turned()], onward[other.turned()] = other, one
@@ -64,7 +69,11 @@ class ChainFinder:
 
     def _eligible_rows(self) -> Flags:
         links = self.street_map.links
-        is_eligible = ~(links["road_class"].isin(["motorway", *RAMPS]) | links["is_roundabout"] | (links["speed_kmh"] > _FASTEST_KMH))
+        is_eligible = ~(
+            links["road_class"].isin(["motorway", *RAMPS])
+            | links["is_roundabout"]
+            | (links["speed_kmh"] > _FASTEST_KMH)
+        )
         is_eligible = np.array(is_eligible & (links["open_when"] == ""))
         leaving = itertools.chain.from_iterable(self.street_map.leaving.values())
         one_way = np.array([piece.along for piece in leaving if self.street_map.lanes_of(piece)[1] == 0], dtype=int)
@@ -91,8 +100,12 @@ class ChainFinder:
             return np.inf
         if legs == 2:
             return 0.0
-        arriving = self._end_heading[before.along] if before.along != NO_TWIN else self._start_heading[before.against] + 180
-        departing = self._start_heading[after.along] if after.along != NO_TWIN else self._end_heading[after.against] + 180
+        arriving = (
+            self._end_heading[before.along] if before.along != NO_TWIN else self._start_heading[before.against] + 180
+        )
+        departing = (
+            self._start_heading[after.along] if after.along != NO_TWIN else self._end_heading[after.against] + 180
+        )
         bend = abs(turn_angle(arriving, departing)) if self._has_shapes else 0.0
         if name:
             return bend if bend <= 60 else np.inf
@@ -136,5 +149,8 @@ class ChainFinder:
 
 def joined_line(lines: np.ndarray, pieces: Sequence[Piece]) -> shapely.LineString | None:
     """One line along these pieces, from the lines of all links; None if they have none."""
-    parts = [shapely.get_coordinates(lines[piece.along] if piece.along != NO_TWIN else shapely.reverse(lines[piece.against])) for piece in pieces]
+    parts = [
+        shapely.get_coordinates(lines[piece.along] if piece.along != NO_TWIN else shapely.reverse(lines[piece.against]))
+        for piece in pieces
+    ]
     return shapely.remove_repeated_points(shapely.LineString(np.concatenate(parts))) if len(parts[0]) else None

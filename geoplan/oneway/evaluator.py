@@ -8,7 +8,7 @@ import numpy as np
 
 from geoplan.equilibrium.arrays import Floats, Supply, copy_supply
 from geoplan.equilibrium.reach import Reach
-from geoplan.equilibrium.skims import skim
+from geoplan.equilibrium.sweeps import Sweeper
 from geoplan.equilibrium.warm import WarmEquilibrium
 from geoplan.oneway.layouts import Layouts
 from geoplan.oneway.streets import Design, Gains, Street
@@ -35,6 +35,7 @@ class _Period:
     def __init__(self, layouts: Layouts, max_detour: float | None) -> None:
         self.layouts, model = layouts, layouts.model
         self.hours, self.lengths = model.period.hours, turn_lengths(model)
+        self.sweeper = Sweeper(model.graph)
         shortest = self._shortest_lengths(model.supply)
         # Trips with no route today are left out of every design alike.
         self.trips = np.where(np.isfinite(shortest), model.study.trips(model.period.name), 0.0)
@@ -67,19 +68,16 @@ class _Period:
         return self._open_rows[index, state]
 
     def _shortest_lengths(self, supply: Supply) -> Floats:
-        return skim(self.layouts.model.graph, np.where(supply.turns["is_open"], self.lengths, np.inf))[0]
+        return self.sweeper.skim(np.where(supply.turns["is_open"], self.lengths, np.inf))
 
 
 class Evaluator:
     """Holds the equilibrium of one design, the *anchor*, and evaluates others from it."""
 
-    def __init__(
-        self, study: Study, streets: Sequence[Street], gains: Gains, max_detour: float | None = None, threads: int = 1
-    ) -> None:
+    def __init__(self, study: Study, streets: Sequence[Street], gains: Gains, max_detour: float | None = None) -> None:
         periods = study.settings.demand.periods
         self.layouts = [Layouts(study, period, streets, gains) for period in periods]
         self._periods = [_Period(layouts, max_detour) for layouts in self.layouts]
-        self._threads = threads
         self._equilibria: list[WarmEquilibrium] = []
         self.anchor = self.loaded = self.layouts[0].today
 
@@ -93,10 +91,14 @@ class Evaluator:
                 return False
         return True
 
+    def designed_studies(self, design: Design) -> list[Study]:
+        """The study as this design leaves it, for each period: timed bans can call for different stages."""
+        return [layouts.designed_study(design) for layouts in self.layouts]
+
     def restart(self, design: Design, tolerance: float) -> Outcome:
         """Forget all flows and anchor on a feasible design, so that what follows depends on nothing earlier."""
         self.release()
-        self._equilibria = [WarmEquilibrium(one.layouts.model, one.trips, self._threads) for one in self._periods]
+        self._equilibria = [WarmEquilibrium(one.layouts.model, one.sweeper, one.trips) for one in self._periods]
         self.loaded = self.layouts[0].today
         self._load(design)
         outcome = self._converge(tolerance, math.inf)
@@ -151,5 +153,9 @@ class Evaluator:
             hours, equilibrium = max(weighted, key=lambda pair: pair[0] * pair[1].error)
             if not equilibrium.step(wanted / (hours * len(weighted))):
                 return INFEASIBLE
-        distance = sum(hours * float(one.lengths @ equilibrium.flow) for one, (hours, equilibrium) in zip(self._periods, weighted, strict=True))
-        return Outcome(cost, error, distance)
+        distance = sum(
+            hours * float(one.lengths @ equilibrium.flow)
+            for one, (hours, equilibrium) in zip(self._periods, weighted, strict=True)
+        )
+        # Where the steps run out, asking again would do no better.
+        return Outcome(cost, min(error, wanted), distance)

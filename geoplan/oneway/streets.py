@@ -64,7 +64,9 @@ class StreetMap:
         self.study = study
         self.links = links = study.network.links
         nodes = study.network.nodes
-        self.junction_of: dict[int, int] = dict(zip(nodes["node_id"].tolist(), nodes["junction_id"].tolist(), strict=True))
+        self.junction_of: dict[int, int] = dict(
+            zip(nodes["node_id"].tolist(), nodes["junction_id"].tolist(), strict=True)
+        )
         self._nodes = list(zip(links["from_node"].tolist(), links["to_node"].tolist(), strict=True))
         self.lanes, self.lengths, self.names = (links[column].tolist() for column in ("lanes", "length", "name"))
         self.leaving: dict[int, list[Piece]] = defaultdict(list)
@@ -112,7 +114,11 @@ class StreetMap:
         if not has_lanes or all(all(pair) or sum(pair) >= 2 for pair in lanes):
             states.append(TWO_WAY)
         if not has_lanes or all(sum(pair) >= 3 for pair in lanes):
-            states += [state for side, state in enumerate((MOSTLY_BACKWARD, MOSTLY_FORWARD)) if not has_lanes or any(pair[side] != 1 for pair in lanes)]
+            states += [
+                state
+                for side, state in enumerate((MOSTLY_BACKWARD, MOSTLY_FORWARD))
+                if not has_lanes or any(pair[side] != 1 for pair in lanes)
+            ]
         return list(dict.fromkeys(states))
 
     def make_street(self, name: str, pieces: Sequence[Piece], allowed: Sequence[str]) -> Street:
@@ -180,7 +186,10 @@ def edited_links(study: Study, street: Street, state: str, gains: Gains) -> pd.D
             continue
         gained = int(all(lanes)) - int(all(wanted))  # 1 on going one-way, −1 on going two-way
         rows += piece
-        values += [(count, lanes @ capacities / lanes.sum() * (1 + gains.capacity) ** gained, (1 - gains.time) ** gained) for count in wanted]
+        values += [
+            (count, lanes @ capacities / lanes.sum() * (1 + gains.capacity) ** gained, (1 - gains.time) ** gained)
+            for count in wanted
+        ]
     for piece in street.inside:
         closed = [row for row in piece if links["lanes"].iloc[row] == 0]
         rows += closed

@@ -54,7 +54,12 @@ def link_flows(solution: Solution) -> pd.DataFrame:
     totals = np.bincount(turns["link"], weights, len(links))
     table = pd.DataFrame({"flow": flow})
     running = solution.supply.elements["constant"][: len(links)]
-    without_exit = {"cost": running, "hours": running * model.hours_per_cost_unit, "length": links["length"], "delay": 0}
+    without_exit = {
+        "cost": running,
+        "hours": running * model.hours_per_cost_unit,
+        "length": links["length"],
+        "delay": 0,
+    }
     for name, otherwise in without_exit.items():
         sums = np.bincount(turns["link"], weights * turns[name], len(links))
         table[name] = np.where(totals > 0, sums / np.where(totals > 0, totals, 1.0), otherwise)

@@ -35,7 +35,9 @@ def result_tables(solutions: Sequence[Solution]) -> dict[str, pd.DataFrame]:
         "junctions": _junction_table(study, movements),
         "movements": _with_shown_ids(study, movements),
         "stages": _with_shown_ids(study, _stage_table(solutions)),
-        "inside_links": _with_shown_ids(study, links.loc[links["link_id"].isin(inside), ["link_id", "name", "geometry"]]),
+        "inside_links": _with_shown_ids(
+            study, links.loc[links["link_id"].isin(inside), ["link_id", "name", "geometry"]]
+        ),
         "zones": _zone_table(solutions),
     }
 
@@ -70,14 +72,21 @@ def _over_periods(
     """Vehicles in all periods, the means over them, the worst saturation, and other columns as first seen."""
     frames = [rows_of(solution) for solution in solutions]
     periods = [solution.model.period for solution in solutions]
-    rows = pd.concat([frame.assign(flow=frame["flow"] * period.hours) for frame, period in zip(frames, periods, strict=True)])
+    rows = pd.concat(
+        [frame.assign(flow=frame["flow"] * period.hours) for frame, period in zip(frames, periods, strict=True)]
+    )
     if len(frames) == 1:
         return rows
     levels = list(range(rows.index.nlevels))
     table = rows.groupby(level=levels).first()
     weights = rows["flow"] + 1e-30  # an unused row gets the plain mean
-    table[averaged] = rows[averaged].mul(weights, axis=0).groupby(level=levels).sum().div(weights.groupby(level=levels).sum(), axis=0)
-    table["flow"], table["saturation"] = rows["flow"].groupby(level=levels).sum(), rows["saturation"].groupby(level=levels).max()
+    table[averaged] = (
+        rows[averaged].mul(weights, axis=0).groupby(level=levels).sum().div(weights.groupby(level=levels).sum(), axis=0)
+    )
+    table["flow"], table["saturation"] = (
+        rows["flow"].groupby(level=levels).sum(),
+        rows["saturation"].groupby(level=levels).max(),
+    )
     for frame, period in zip(frames, periods, strict=True):
         table[f"flow_{period.name}"] = frame["flow"].reindex(table.index, fill_value=0.0)
     return table
@@ -89,15 +98,23 @@ def _movement_rows(solution: Solution) -> pd.DataFrame:
     names = {FAR: "right" if is_left else "left", NEAR: "left" if is_left else "right"}
     coded = {}
     for coding in model.codings:
-        groups = {index: (number, group.lanes) for number, group in enumerate(coding.groups, 1) for index in group.movements}
+        groups = {
+            index: (number, group.lanes) for number, group in enumerate(coding.groups, 1) for index in group.movements
+        }
         for index, move in enumerate(coding.movements):
-            coded[move.path] = (names.get(move.kind, move.kind), *groups.get(index, (0, move.approach.lanes)), index in coding.give_ways)
+            coded[move.path] = (
+                names.get(move.kind, move.kind),
+                *groups.get(index, (0, move.approach.lanes)),
+                index in coding.give_ways,
+            )
     kept = [turn for turn in turns.index.tolist() if model.paths[turn][-1] != ZONE] if model.paths else []
     rows = []
     for turn, junction in zip(kept, model.supply.turns["junction"][kept].tolist(), strict=True):
         path = model.paths[turn]
         kind, *lanes = coded.get(path, ("zone_access", 0, 1.0, False))
-        rows.append((path[0], path[-1], model.sites[junction].junction_id, kind, " ".join(map(str, path[1:-1])), *lanes))
+        rows.append(
+            (path[0], path[-1], model.sites[junction].junction_id, kind, " ".join(map(str, path[1:-1])), *lanes)
+        )
     table = pd.DataFrame(rows, columns=list(_MOVEMENT_TYPES)).astype(_MOVEMENT_TYPES)
     values = turns.loc[kept, ["flow", "delay", "saturation"]].reset_index(drop=True)
     return pd.concat([values, table], axis=1).set_index(["from_link", "to_link"])
@@ -115,7 +132,12 @@ def _movement_table(solutions: Sequence[Solution]) -> gpd.GeoDataFrame:
     if len(table):
         plane = LocalPlane(links)
         lines = plane.to_metres(links.geometry)
-        places = ((approach, -_MOVEMENT_REACH_METRES), (approach, np.inf), (exit_, 0.0), (exit_, _MOVEMENT_REACH_METRES))
+        places = (
+            (approach, -_MOVEMENT_REACH_METRES),
+            (approach, np.inf),
+            (exit_, 0.0),
+            (exit_, _MOVEMENT_REACH_METRES),
+        )
         points = np.stack([points_along(lines, distance)[rows] for rows, distance in places], axis=1)
         shapes = plane.from_metres(shapely.linestrings(points))
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, crs=links.crs))

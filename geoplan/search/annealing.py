@@ -103,7 +103,12 @@ def anneal(
 
 
 def _calibrate(
-    landscape: Landscape[State], start: State, value: float, schedule: Schedule, budget: Budget, rng: np.random.Generator
+    landscape: Landscape[State],
+    start: State,
+    value: float,
+    schedule: Schedule,
+    budget: Budget,
+    rng: np.random.Generator,
 ) -> float:
     rises: list[float] = []
     part = budget.part(_CALIBRATION_SHARE)

@@ -44,7 +44,11 @@ class Budget:
         """A budget that starts now, and has this share of what is left."""
         count, seconds = self.meter.evaluations, self.meter.seconds
         return Budget(
-            self.meter, count + share * (self.evaluations - count), seconds + share * (self.seconds - seconds), count, seconds
+            self.meter,
+            count + share * (self.evaluations - count),
+            seconds + share * (self.seconds - seconds),
+            count,
+            seconds,
         )
 
 

@@ -73,7 +73,9 @@ class Workers:
         try:
             return Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {self.scheduler}. Start one, or check the address.") from error
+            raise InputError(
+                f"No Dask scheduler answers at {self.scheduler}. Start one, or check the address."
+            ) from error
 
 
 def _gather(futures: list[concurrent.futures.Future[Result]], waiting: Callable[[], None]) -> list[Result]:

@@ -1,0 +1,102 @@
+"""What the commands print."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from geoplan.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from geoplan import Run
+
+_LOG_EVERY_SECONDS = 10.0
+
+
+class ConsoleHandler(logging.Handler):
+    """Writes to standard error as it now is, which a progress bar may have taken over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A live bar on a terminal; elsewhere a line for each new task, and now and then during a long one."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=None)
+
+        def show(text: str, done: float | None) -> None:
+            bar.tasks[0].total = None if done is None else 1.0001  # at its total, the clock would stop
+            bar.update(task, description=text, completed=done or 0)
+
+        yield show
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._task, self._shown_at = "", 0.0
+
+    def __call__(self, text: str, done: float | None) -> None:
+        task, now = text.partition(":")[0], time.monotonic()
+        if task != self._task or now - self._shown_at >= _LOG_EVERY_SECONDS:
+            self._task, self._shown_at = task, now
+            print(f"{text} ({done:.0%})" if done else text, file=sys.stderr)
+
+
+def solve_into(out: Path, solve: Callable[[Progress], "Run"], *, overwrite: bool) -> None:
+    """Make a run, save it and say what it found. A folder that cannot be used is refused before the work."""
+    from geoplan.formats.folders import check_replaceable
+    from geoplan.formats.run_folder import RUN_FILES
+
+    check_replaceable(out, RUN_FILES, overwrite=overwrite)
+    with showing_progress() as progress:
+        run = solve(progress)
+        progress("Writing results", None)
+        run.save(out, overwrite=overwrite)
+    print_findings(run)
+    print(f"Report: {out / 'report.html'}")
+
+
+def print_findings(run: "Run") -> None:
+    """The head of the run's report."""
+    from geoplan.report.findings import cautions, headline, key_figures
+    from geoplan.report.oneway import state_texts
+
+    print(headline(run))
+    if run.summary["kind"] == "oneway" and len(run.changes):
+        for street, state in zip(run.changes["street"], state_texts(run, "state"), strict=True):
+            print(f"  {street}: {state}")
+    figures = key_figures(run)
+    rows = [figures.titles, *figures.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print()
+    for name, *cells in rows:
+        print("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
+    print()
+    for caution in cautions(run):
+        print(f"Note: {caution}")
+
+
+def print_notes(notes: "pd.DataFrame") -> None:
+    """A line for each topic, with its first example."""
+    for (kind, topic), group in notes.groupby(["kind", "topic"]):
+        first = group["detail"].iloc[0]
+        print(f"  {kind}: {topic}: " + (first if len(group) == 1 else f"{len(group):,}, such as {first[:70]}"))

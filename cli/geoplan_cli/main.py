@@ -1,0 +1,56 @@
+"""The command's entry point."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import geoplan
+from geoplan_cli import oneway, runs, studies
+from geoplan_cli.console import ConsoleHandler
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _name, _command in {
+    "demo": oneway.demo,
+    "import": studies.import_,
+    "check": studies.check,
+    "assign": runs.assign,
+    "streets": oneway.streets,
+    "oneway": oneway.oneway,
+}.items():
+    app.command(_name)(_command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"geoplan {geoplan.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Traffic planning on real street networks. Start with `geoplan demo`."""
+
+
+def main() -> None:
+    """Run a command. Bad input ends in one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console's code page may lack a street's letters
+    log = logging.getLogger("geoplan")
+    log.handlers, log.propagate = [ConsoleHandler()], False
+    log.setLevel(logging.INFO)
+    try:
+        app()
+    except geoplan.GeoplanError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, geoplan.InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""Commands for one-way street studies."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+import geoplan
+from geoplan.progress import Progress
+from geoplan_cli.console import showing_progress, solve_into
+from geoplan_cli.options import Gap, Overwrite, RunOut, Scheduler, Seed, StudyFolder, Threads, Workers, library_options
+
+StreetCount = Annotated[int, Option(help="How many streets to propose.")]
+UnevenLanes = Annotated[bool, Option("--uneven-lanes", help="Also try splits such as 3+1.")]
+
+
+def demo(out: RunOut = Path("demo"), seed: Seed = 0, threads: Threads = None, overwrite: Overwrite = False) -> None:
+    """Run a one-way study of central Helsinki, offline."""
+
+    def solve(progress: Progress) -> geoplan.Run:
+        study = geoplan.demo_study(threads=threads, progress=progress)
+        return geoplan.design_one_way(study, seed=seed, threads=threads, progress=progress)
+
+    solve_into(out, solve, overwrite=overwrite)
+
+
+def streets(
+    study: StudyFolder,
+    out: Annotated[Path, Option(metavar="FILE", help="A .gpkg to edit in QGIS, or a .csv.")],
+    street_count: StreetCount = 60,
+    uneven_lanes: UnevenLanes = False,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the streets and constraints that `oneway` would propose, to edit."""
+    options = library_options(locals())
+    with showing_progress() as progress:
+        found, couplets = geoplan.propose_streets(
+            geoplan.load_study(study), **options, out=out, overwrite=overwrite, progress=progress
+        )
+    constraints = f" --constraints {out.with_stem(f'{out.stem}_constraints')}" if out.suffix.lower() == ".csv" else ""
+    print(f"Proposed {len(found)} streets and {len(couplets)} couplets.")
+    print(f"Next: geoplan oneway {study} --out RUN --streets {out}{constraints}")
+
+
+def oneway(
+    study: StudyFolder,
+    out: RunOut,
+    streets: Annotated[
+        Path | None, Option(metavar="FILE", help="Candidate streets. By default they are proposed.")
+    ] = None,
+    constraints: Annotated[Path | None, Option(metavar="FILE", help="Constraints between those streets.")] = None,
+    schemes: Annotated[Path | None, Option(metavar="FILE", help="Your own schemes, to compare.")] = None,
+    method: Annotated[
+        Literal["default", "paper", "zones", "enumerate", "none"], Option(help="How to search.")
+    ] = "default",
+    max_evaluations: Annotated[int | None, Option(help="The most designs to evaluate.")] = None,
+    max_seconds: Annotated[float | None, Option(help="Time for the whole study.")] = None,
+    max_changes: Annotated[int | None, Option(help="The most streets to change.")] = None,
+    change_cost: Annotated[float, Option(help="What each change must save, in units of total cost.")] = 0.0,
+    max_detour: Annotated[float | None, Option(help="The most that any trip may lengthen: 0.25 is 25%.")] = None,
+    street_count: StreetCount = 60,
+    uneven_lanes: UnevenLanes = False,
+    capacity_gain: Annotated[float, Option(help="Capacity gained by going one-way: 0.15 is 15%.")] = 0.0,
+    time_gain: Annotated[float, Option(help="Running time saved by going one-way: 0.05 is 5%.")] = 0.0,
+    signals: Annotated[
+        Literal["auto", "fixed", "retime"], Option(help="`auto` re-times only generated plans.")
+    ] = "auto",
+    streets_per_move: Annotated[int, Option(help="How many streets a move changes.")] = 1,
+    start_temperature: Annotated[float | None, Option(help="By default the one that accepts 80% of moves.")] = None,
+    final_temperature: Annotated[float | None, Option(help="By default that of the numerical noise.")] = None,
+    cooling: Annotated[float, Option(help="The ratio of each temperature to the last.")] = 0.95,
+    level_moves: Annotated[
+        int | None, Option(help="Moves at each temperature. By default fitted to the budget.")
+    ] = None,
+    escape_trials: Annotated[int, Option(help="Random designs to try near the answer.")] = 100,
+    chains: Annotated[int, Option(help="Independent searches, which share the budget.")] = 1,
+    gap: Gap = 1e-8,
+    seed: Seed = 0,
+    threads: Threads = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from RUN's checkpoint.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find which streets should run one-way. Ctrl-C keeps the best design so far."""
+    options = library_options(locals())
+    cooling_options = {
+        name: options.pop(name) for name in ("start_temperature", "final_temperature", "cooling", "level_moves")
+    }
+
+    def solve(progress: Progress) -> geoplan.Run:
+        from geoplan.settings import checked
+
+        schedule = checked(geoplan.Schedule, cooling_options, "Options")
+        return geoplan.design_one_way(
+            geoplan.load_study(study), **options, schedule=schedule, checkpoint=out / "checkpoint", progress=progress
+        )
+
+    solve_into(out, solve, overwrite=overwrite)

@@ -1,0 +1,21 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+StudyFolder = Annotated[Path, Argument(metavar="STUDY", help="A folder made by `geoplan import`.")]
+RunOut = Annotated[Path, Option("--out", metavar="RUN", help="The folder to write the results in.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files even if they were edited.")]
+Seed = Annotated[int, Option(help="The same seed gives the same answer.")]
+Threads = Annotated[int | None, Option(help="By default one for each core, up to 8.")]
+Gap = Annotated[float, Option(help="The relative gap to reach.")]
+Period = Annotated[str | None, Option(metavar="NAME", help="Only this period.")]
+Workers = Annotated[int, Option(help="Local processes for independent chains and scenarios.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run them on this Dask cluster instead.")]
+
+
+def library_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A command's arguments that the library takes under the same names."""
+    return {name: value for name, value in arguments.items() if name not in ("study", "out", "overwrite")}

@@ -1,0 +1,31 @@
+"""Commands that assign traffic."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+import geoplan
+from geoplan_cli.console import solve_into
+from geoplan_cli.options import Gap, Overwrite, Period, RunOut, Seed, StudyFolder, Threads, library_options
+
+
+def assign(
+    study: StudyFolder,
+    out: RunOut,
+    gap: Gap = 1e-6,
+    routing: Annotated[Literal["ue", "so"], Option(help="User equilibrium or system optimum.")] = "ue",
+    method: Annotated[Literal["routes", "frank-wolfe"], Option(help="Frank-Wolfe is the slow reference.")] = "routes",
+    max_iterations: Annotated[int, Option(help="Stop here, converged or not.")] = 500,
+    period: Period = None,
+    skims: Annotated[bool, Option("--skims", help="Also write zone-to-zone costs to skims.omx.")] = False,
+    seed: Seed = 0,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find today's traffic flows."""
+    options = library_options(locals())
+    solve_into(
+        out,
+        lambda progress: geoplan.assign(geoplan.load_study(study), **options, progress=progress),
+        overwrite=overwrite,
+    )

@@ -1,0 +1,157 @@
+"""The tables that say how far a design's saving can be trusted, and who gets it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoplan.equilibrium.arrays import Floats
+from geoplan.equilibrium.skims import skim
+from geoplan.equilibrium.solution import Solution, solve_model
+from geoplan.oneway.problem import Problem
+from geoplan.oneway.searching import Search
+from geoplan.oneway.setup import compile_periods
+from geoplan.oneway.streets import SENSE, Design
+from geoplan.results.flows import turn_hours
+from geoplan.results.measures import measure
+from geoplan.search.workers import Workers
+from geoplan.settings import KM_PER_UNIT
+from geoplan.study import Study
+
+DEMAND_LEVELS = (0.8, 1.2)
+_LEVEL_GAP = 1e-6
+_SCHEME_MEASURES = (
+    "total_cost",
+    "vehicle_hours",
+    "vehicle_km",
+    "mean_speed_kmh",
+    "congested_share",
+    "fuel_litres",
+    "co_kg",
+    "hc_kg",
+    "nox_kg",
+    "converged",
+)
+
+
+class Scenario(NamedTuple):
+    """A network to be solved afresh at some levels of demand."""
+
+    studies: list[Study]
+    levels: tuple[float, ...]
+    gap: float
+    threads: int
+
+
+def solve_scenario(scenario: Scenario) -> list[dict[str, Any]]:
+    """The measures at each level. Their counts of trips are those of the study's own demand."""
+    study, models = scenario.studies[0], compile_periods(scenario.studies)
+    return [
+        measure(
+            [
+                solve_model(model, level * study.trips(model.period.name), scenario.gap, threads=scenario.threads)
+                for model in models
+            ]
+        )
+        for level in scenario.levels
+    ]
+
+
+def demand_table(problem: Problem, designed: list[Study], workers: Workers, threads: int) -> pd.DataFrame:
+    """Today's cost and the design's, with less demand and with more."""
+    gap = max(problem.options.gap, _LEVEL_GAP)
+    scenarios = [
+        Scenario(study, DEMAND_LEVELS, gap, threads if workers.runs_here(2) else 1)
+        for study in ([problem.study], designed)
+    ]
+    pairs = zip(DEMAND_LEVELS, *workers.map(solve_scenario, scenarios), strict=True)
+    return pd.DataFrame([demand_row(level, before, after) for level, before, after in pairs])
+
+
+def demand_row(level: float, before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
+    """One level of demand."""
+    costs = {"baseline_cost": before["total_cost"], "total_cost": after["total_cost"]}
+    saving = before["total_cost"] - after["total_cost"]
+    return {"demand": level, **costs, "saving": saving, "converged": before["converged"] and after["converged"]}
+
+
+def scheme_table(
+    problem: Problem,
+    schemes: Sequence[tuple[str, Design]],
+    known: Mapping[Design, Mapping[str, Any]],
+    workers: Workers,
+    threads: int,
+) -> pd.DataFrame:
+    """Designs side by side, each from a fresh solve."""
+    evaluator, rules = problem.evaluator, problem.rules
+    new = [
+        one for one in dict.fromkeys(design for _, design in schemes) if one not in known and evaluator.is_feasible(one)
+    ]
+    threads = threads if workers.runs_here(len(new)) else 1
+    scenarios = [Scenario(evaluator.designed_studies(design), (1.0,), problem.options.gap, threads) for design in new]
+    measures = {
+        **known,
+        **{design: found[0] for design, found in zip(new, workers.map(solve_scenario, scenarios), strict=True)},
+    }
+    rows = []
+    for name, design in schemes:
+        remark = "" if rules.allow(design) else "breaks a constraint or limit"
+        found = measures.get(design, {})
+        rows.append(
+            {
+                "scheme": name,
+                "changes": len(rules.changed(design)),
+                "one_way_streets": sum(SENSE[state] != 0 for state in design),
+            }
+            | {key: math.nan if found.get(key) is None else float(found[key]) for key in _SCHEME_MEASURES}
+            | {"remark": remark if found else "not feasible: a trip or street is cut off, or a detour is too long"}
+        )
+    return pd.DataFrame(rows)
+
+
+def zone_hours(solutions: Sequence[Solution]) -> Floats:
+    """The vehicle-hours of the trips that start in each zone."""
+    hours = []
+    for solution in solutions:
+        model = solution.model
+        times = skim(model.graph, solution.traffic.cost, turn_hours(solution))[1]
+        hours.append(
+            model.period.hours
+            * (model.study.trips(model.period.name) * np.where(np.isfinite(times), times, 0)).sum(axis=1)
+        )
+    return np.asarray(np.sum(hours, axis=0))
+
+
+def search_table(problem: Problem, search: Search) -> pd.DataFrame:
+    """A row for each feasible design, in the order first seen."""
+    km_per_unit = KM_PER_UNIT.get(problem.study.settings.network.length_unit, math.nan)
+    rows = [
+        (
+            outcome.cost,
+            outcome.error,
+            outcome.cost + problem.price(design),
+            outcome.distance * km_per_unit,
+            len(problem.rules.changed(design)),
+        )
+        for design, outcome in search.outcomes.items()
+        if outcome.cost < math.inf
+    ]
+    return pd.DataFrame(rows, columns=["total_cost", "error", "objective", "vehicle_km", "changes"], dtype=float)
+
+
+def seed_table(problem: Problem, search: Search, baseline_cost: float, design: Design) -> pd.DataFrame:
+    """The result of each annealing, before pruning."""
+    rows = [
+        (
+            chain + 1,
+            number + 1,
+            baseline_cost - search.outcomes[found].cost,
+            len(problem.rules.changed(found)),
+            sum(found[index] == design[index] for index in problem.rules.changed(design)),
+        )
+        for chain, result in enumerate(search.chains)
+        for number, found in enumerate(result.rounds)
+    ]
+    return pd.DataFrame(rows, columns=["chain", "round", "saving", "changes", "changes_in_common"], dtype=float)

@@ -1,0 +1,147 @@
+"""The moves from one design to the next."""
+
+import itertools
+import math
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+
+from geoplan.oneway.judge import Judge
+from geoplan.oneway.streets import SENSE, Design
+
+Change = tuple[tuple[int, str, str], ...]  # streets, each with its state before and after
+
+_PAIR_SHARE, _NEIGHBOUR_SHARE, _FURTHER_SHARE = 0.15, 0.15, 0.05
+_RETRY_SHARE = 0.1  # of the moves that were far too dear when last tried
+
+
+class PlainLandscape:
+    """The paper's moves: m streets at random take another state, and linked streets follow."""
+
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.rules = judge, judge.problem.rules
+        self.resolution = judge.problem.resolution
+        self.free = [index for index, street in enumerate(self.rules.streets) if len(street.allowed) > 1]
+        self.neighbour_count = max(sum(len(street.allowed) - 1 for street in self.rules.streets), 1)
+
+    def value(self, state: Design, tolerance: float, threshold: float = math.inf) -> float:
+        """The design's objective."""
+        return self.judge.value(state, tolerance, threshold)
+
+    def move_to(self, state: Design) -> None:
+        """Note the design whose neighbours will be asked for next."""
+        self.judge.current = state
+
+    def propose(self, state: Design, allowance: float, cooled: float, rng: np.random.Generator) -> Design | None:
+        """A random neighbour that meets the rules."""
+        return self.shaken(state, self.judge.problem.options.streets_per_move, rng)
+
+    def shaken(self, design: Design, count: int, rng: np.random.Generator) -> Design | None:
+        """The design with that many streets, chosen at random, in other states."""
+        chosen = rng.choice(self.free, min(count, len(self.free)), replace=False).tolist()
+        return self.moved(design, {index: self._other_state(design, index, rng) for index in chosen}, rng)
+
+    def moved(self, design: Design, states: dict[int, str], rng: np.random.Generator) -> Design | None:
+        """The design with these states. If that makes too many changes, others are taken back."""
+        rules = self.rules
+        new = rules.with_states(design, states, rng)
+        for _ in range(len(design)):
+            if new is None or len(changed := rules.changed(new)) <= rules.max_changes:
+                return None if new == design else new
+            if not (
+                others := [
+                    index
+                    for index in changed
+                    if index not in states and rules.today[index] in rules.streets[index].allowed
+                ]
+            ):
+                break
+            index = others[rng.integers(len(others))]
+            new = rules.with_states(new, {**states, index: rules.today[index]}, None)
+        return None
+
+    def _other_state(self, design: Design, index: int, rng: np.random.Generator) -> str:
+        others = [state for state in self.rules.streets[index].allowed if state != design[index]]
+        return others[rng.integers(len(others))]
+
+
+class GuidedLandscape(PlainLandscape):
+    """Also moves couplets and touching streets together, and seldom retries a move that proved far too dear."""
+
+    def __init__(self, judge: Judge, touching: list[tuple[int, int]]) -> None:
+        super().__init__(judge)
+        self.rises: dict[Change, float] = {}
+        self._touching: dict[int, list[int]] = defaultdict(list)
+        for one, other in touching:
+            if one in self.free and other in self.free:
+                self._touching[one].append(other)
+                self._touching[other].append(one)
+        streets = self.rules.streets
+        self.single_moves = [{index: state} for index in self.free for state in streets[index].allowed]
+        self.pair_moves = [
+            {one: first, other: second}
+            for constraint in self.rules.constraints
+            for one, other, senses in constraint.pairs()
+            for first, second in itertools.product(streets[one].allowed, streets[other].allowed)
+            if (SENSE[first], SENSE[second]) in senses and bool(SENSE[first]) == bool(SENSE[second])
+        ]
+
+    def value(self, state: Design, tolerance: float, threshold: float = math.inf) -> float:
+        """The design's objective. Its rise over the current design's is remembered."""
+        judge = self.judge
+        value = judge.value(state, tolerance, threshold)
+        if state != judge.current and judge.current in judge.outcomes:
+            change, current = change_between(judge.current, state), judge.outcomes[judge.current]
+            rise, doubt = (
+                value - current.cost - judge.problem.price(judge.current),
+                judge.outcomes[state].error + current.error,
+            )
+            self.rises[change] = rise - min(doubt, abs(rise) / 2)
+            if rise < math.inf:
+                self.rises[change_between(state, judge.current)] = -rise - min(doubt, abs(rise) / 2)
+        return value
+
+    def propose(self, state: Design, allowance: float, cooled: float, rng: np.random.Generator) -> Design | None:
+        """A random neighbour that meets the rules, or None if it is not worth evaluating."""
+        if self.pair_moves and rng.random() < _PAIR_SHARE:
+            states = self.pair_moves[rng.integers(len(self.pair_moves))]
+        else:
+            count = min(self.judge.problem.options.streets_per_move, len(self.free))
+            chosen = rng.choice(self.free, count, replace=False).tolist()
+            # Any number of streets can move at once, so every feasible design can be reached.
+            while (draw := rng.random()) < _NEIGHBOUR_SHARE + _FURTHER_SHARE:
+                near = self._touching.get(chosen[-1], self.free) if draw < _NEIGHBOUR_SHARE else self.free
+                chosen.append(near[rng.integers(len(near))])
+            states = {index: self._other_state(state, index, rng) for index in chosen}
+        new = self.moved(state, states, rng)
+        if new is None or new in self.judge.outcomes:
+            return new
+        return (
+            None
+            if self.expected_rise(state, new) > 2 * allowance + self.resolution and rng.random() > _RETRY_SHARE
+            else new
+        )
+
+    def groups(self, streets: list[int]) -> list[list[int]]:
+        """These streets in groups that touch or are linked."""
+        graph = nx.Graph((one, other) for one, others in self._touching.items() for other in others)
+        graph.add_edges_from((one, other) for one, links in self.rules.linked.items() for other, _ in links)
+        graph.add_nodes_from(streets)
+        return sorted(sorted(group) for group in nx.connected_components(graph.subgraph(streets)))
+
+    def expected_rise(self, design: Design, new: Design) -> float:
+        """From when this move, or each of its parts, was last tried; minus infinity if it never was."""
+        change = change_between(design, new)
+        if change in self.rises:
+            return self.rises[change]
+        parts = [self.rises.get((part,), math.nan) for part in change]
+        # Streets that move together can make up for each other, so only a part of the sum is trusted.
+        return 0.1 * sum(parts) if len(parts) > 1 and math.isfinite(sum(parts)) else -math.inf
+
+
+def change_between(design: Design, new: Design) -> Change:
+    """The streets that differ."""
+    return tuple(
+        (index, one, other) for index, (one, other) in enumerate(zip(design, new, strict=True)) if one != other
+    )

@@ -1,0 +1,124 @@
+"""Running the chains of a search, with checkpoints, and gathering what they found."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from geoplan._version import __version__
+from geoplan.equilibrium.arrays import Floats
+from geoplan.errors import InputError
+from geoplan.oneway.evaluator import Outcome
+from geoplan.oneway.judge import outcomes_in
+from geoplan.oneway.methods import Chain, ChainResult, run_chain
+from geoplan.oneway.problem import Problem
+from geoplan.oneway.streets import Design
+from geoplan.progress import Progress
+from geoplan.search.journal import Journal
+from geoplan.search.workers import Workers
+
+EVALUATIONS_PER_STREET = 60  # the default search's budget, if it is given none
+_HEADER = "search.json"
+
+
+class Search(NamedTuple):
+    """All chains together."""
+
+    chains: list[ChainResult]
+    outcomes: dict[Design, Outcome]
+    was_interrupted: bool
+
+
+def run_search(
+    problem: Problem, start: Design, apart: Floats, seconds: float, folder: Path, workers: Workers, progress: Progress
+) -> Search:
+    """Share the evaluations, and these seconds, among the chains. Ctrl-C ends them with what they have."""
+    options = problem.options
+    count = options.chains if options.method in ("default", "paper") else 1
+    evaluations: float = options.max_evaluations or math.inf
+    if options.method == "default" and options.max_evaluations is None and options.max_seconds is None:
+        evaluations = max(EVALUATIONS_PER_STREET * len(start), 100) * count
+    seconds = _agree_with_checkpoint(problem, folder, seconds / workers.rounds(count))
+    each = max(evaluations // count, 1) if evaluations < math.inf else math.inf
+    chains = [
+        Chain(problem, number, start, apart, each, seconds, folder / f"chain-{number}.jsonl") for number in range(count)
+    ]
+
+    def report() -> None:
+        journals = [Journal(chain.journal).read() for chain in chains]
+        designs = sum(len({entry[0] for entry in entries if entry[1] < math.inf}) for entries in journals)
+        spent = max(designs / evaluations, sum(entries[-1][4] for entries in journals if entries) / (count * seconds))
+        progress(f"Searching: {designs:,} designs", min(spent, 1.0) or None)
+
+    was_interrupted = False
+    try:
+        function = functools.partial(run_chain, progress=progress) if workers.runs_here(count) else run_chain
+        results = workers.map(function, chains, report)
+    except KeyboardInterrupt:
+        journals = [Journal(chain.journal).read() for chain in chains]
+        results = [ChainResult(entries, [], {}, entries[-1][4] if entries else 0.0) for entries in journals]
+        was_interrupted = True
+    outcomes: dict[Design, Outcome] = {}
+    for result in results:
+        for design, outcome in outcomes_in(result.entries).items():
+            if design not in outcomes or outcome.error < outcomes[design].error:
+                outcomes[design] = outcome
+    return Search(results, outcomes, was_interrupted)
+
+
+@contextlib.contextmanager
+def checkpoint_folder(folder: str | Path | None, *, resume: bool) -> Iterator[Path]:
+    """The folder given, cleared of an earlier search unless that is to be resumed; or else a temporary one."""
+    if resume and folder is None:
+        raise InputError("resume needs the checkpoint folder of the run to go on from. Pass `checkpoint` too.")
+    if folder is None:
+        with tempfile.TemporaryDirectory(prefix="geoplan-") as temporary:
+            yield Path(temporary)
+        return
+    if not resume:
+        clear_checkpoint(Path(folder))
+    yield Path(folder).resolve()
+
+
+def clear_checkpoint(folder: Path) -> None:
+    """Remove a search's files, and their folder if nothing else is in it."""
+    for file in (*folder.glob("chain-*.jsonl"), *folder.glob("chain-*.new"), *folder.glob(_HEADER)):
+        file.unlink()
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _agree_with_checkpoint(problem: Problem, folder: Path, seconds: float) -> float:
+    """The seconds for each chain: those it had before, if this search is going on from a checkpoint."""
+    header, fingerprint = Journal(folder / _HEADER), _fingerprint(problem)
+    if not (earlier := header.read()):
+        try:
+            header.rewind(1)
+            header.add({"fingerprint": fingerprint, "seconds": seconds})
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another folder.") from error
+        return seconds
+    if earlier[0]["fingerprint"] != fingerprint:
+        raise InputError(
+            f"{folder} is the checkpoint of a run with another study, other options or another release. Repeat that "
+            "run's command exactly, or leave out --resume to start again."
+        )
+    return float(earlier[0]["seconds"])
+
+
+def _fingerprint(problem: Problem) -> str:
+    study, rules = problem.study, problem.rules
+    described = [__version__, study.settings.model_dump(), problem.options.model_dump(), rules.streets]
+    digest = hashlib.sha256(json.dumps([*described, [one[:3] for one in rules.constraints]]).encode())
+    for table in (*vars(study.network).values(), study.zones):
+        digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    for name in sorted(study.matrices):
+        digest.update(study.matrices[name].tobytes())
+    return digest.hexdigest()

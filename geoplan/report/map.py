@@ -1,0 +1,72 @@
+"""The Folium map of a run. Everything it needs is inside it."""
+
+import json
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import folium
+from branca.element import Element, MacroElement
+from xstatic.pkg import leaflet
+
+from geoplan.errors import InputError
+from geoplan.report.map_data import has_shapes, map_data
+from geoplan.results.run import Run
+
+_SCRIPTS = ("junction.js", "views.js", "map.js")
+
+
+def asset(name: str) -> str:
+    """The text of one of the report's own files."""
+    return resources.files("geoplan.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def draw_map(run: Run) -> folium.Map:
+    """Streets on a canvas, with a layer for each thing that the run found."""
+    if not has_shapes(run.links):
+        raise InputError(
+            f"{run.summary['study']} has no coordinates, so it has no map. Import it with its nodes' places."
+        )
+    data = map_data(run) | {"credit": run.summary["settings"]["network"]["credit"]}
+    drawn = folium.Map(tiles=None, control_scale=data["isOnEarth"], max_zoom=21, zoom_snap=0.25, font_size="13px")
+    drawn.default_js, drawn.default_css = [], []
+    drawn.add_child(_RunLayers(data))
+    return drawn
+
+
+def map_parts(drawn: folium.Map) -> dict[str, str]:
+    """The header, html and script of a map, to be set in a larger page."""
+    figure: Any = drawn.get_root()
+    figure.render()
+    return {part: getattr(figure, part).render() for part in ("header", "html", "script")}
+
+
+class _Verbatim(Element):
+    """Text that must not be read as a template."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self._text = text
+
+    def render(self, **_: Any) -> str:
+        return self._text
+
+
+class _RunLayers(MacroElement):
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__()
+        self._json = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+    def render(self, **_: Any) -> None:  # type: ignore[override]
+        figure: Any = self.get_root()
+        parent: Any = self._parent
+        folder = Path(leaflet.BASE_DIR)
+        style = re.sub(r"url\([^)]*\)", "none", (folder / "leaflet.css").read_text(encoding="utf-8")) + asset("map.css")
+        library = re.sub(r"//# sourceMappingURL.*", "", (folder / "leaflet.js").read_text(encoding="utf-8"))
+        figure.header.add_child(_Verbatim(f"<style>{style}</style><script>{library}</script>"), name="leaflet", index=1)
+        code = "\n".join(map(asset, _SCRIPTS))
+        figure.script.add_child(
+            _Verbatim(f"(function (map, data) {{\n{code}\n}})({parent.get_name()}, {self._json});"),
+            name=self.get_name(),
+        )

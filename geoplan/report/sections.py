@@ -1,0 +1,163 @@
+"""The sections that every kind of report shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from geoplan.report.charts import BLUE, GREY, chart
+from geoplan.report.findings import measure_grid
+from geoplan.report.map_data import flow_unit
+from geoplan.report.parts import Chart, Section, grid, number, plural
+from geoplan.results.run import Run
+from geoplan.streets.road_classes import ZONE_ACCESS
+
+MOST_ROWS = 10
+_MOST_NOTES = 200
+_GASES = [
+    ("co_kg", "Carbon monoxide, kg", 1, 2),
+    ("hc_kg", "Hydrocarbons, kg", 1, 3),
+    ("nox_kg", "Nitrogen oxides, kg", 1, 3),
+]
+
+
+def traffic_sections(run: Run) -> Iterator[Section]:
+    """Where it is busiest, or where flows change most; then speeds and exhaust."""
+    links, unit = _roads(run.links), flow_unit(run)
+    if "flow_change" in links:
+        closed = _roads(run.tables["baseline_links"])
+        closed = closed[~closed["link_id"].isin(links["link_id"])]
+        links = pd.concat([links, closed.assign(baseline_flow=closed["flow"], flow=0.0)], ignore_index=True)
+        top = _top(links[links["flow_change"].abs() >= 0.5], links["flow_change"].abs())
+        columns = {
+            f"Before, {unit}": (top["baseline_flow"], 0),
+            "After": (top["flow"], 0),
+            "Change": (top["flow_change"], 0),
+        }
+        if len(top):
+            yield Section(
+                "Where flows change most",
+                "One link of each street, in one direction.",
+                [grid({"Street": _names(top), **columns}, run, top)],
+            )
+    else:
+        top = _top(links, links["saturation"])
+        columns = {
+            f"Flow, {unit}": (top["flow"], 0),
+            "Share of capacity, %": (100 * top["saturation"], 0),
+            "Delay at its end, s": (top["delay"], 0),
+        }
+        yield Section(
+            "The most loaded streets",
+            "The fullest link or lane group of each street.",
+            [grid({"Street": _names(top), **columns}, run, top)],
+        )
+
+    summary, charts = run.summary, list[Chart]()
+    with chart(
+        charts,
+        "How the driving is spread over degrees of saturation.",
+        "Share of capacity, %",
+        "Driving at or above it, %",
+    ) as axes:
+        for name, label, colour in (
+            ("baseline_links", "Before", GREY),
+            ("links", "After" if "baseline" in summary else None, BLUE),
+        ):
+            if name in run.tables:
+                roads, levels = _roads(run.tables[name]), np.arange(0, 151, 2)
+                driving = roads["flow"] * roads["length"]
+                axes.plot(
+                    levels,
+                    [
+                        100 * driving[100 * roads["saturation"] >= level].sum() / (driving.sum() or 1)
+                        for level in levels
+                    ],
+                    color=colour,
+                    label=label,
+                )
+    grids = []
+    if summary["vehicle_km"] is not None:
+        flat = [
+            one | {f"class {key}": value for key, value in one["mean_speed_kmh_by_class"].items()}
+            for one in (dict(summary), summary.get("baseline"))
+            if one
+        ]
+        measures = [
+            (f"class {name}", f"Speed on {name.replace('_', ' ')}, km/h", 1, 1)
+            for name in summary["mean_speed_kmh_by_class"]
+        ]
+        grids.append(measure_grid(flat[0] | ({"baseline": flat[1]} if len(flat) > 1 else {}), [*_GASES, *measures]))
+    text = "Speeds include delay at junctions. Driving counts as congested from 90% of capacity."
+    yield Section("Congestion, speeds and exhaust", text, grids, charts)
+
+
+def assumption_sections(run: Run) -> Iterator[Section]:
+    """What was assumed, the state of the data, and how far the solver got."""
+    summary, settings, roads = run.summary, run.summary["settings"], _roads(run.links)
+    periods = ", ".join(
+        f"{one['name']} ({one['hours']:g} h, as on {one['time']})" for one in settings["demand"]["periods"]
+    )
+    facts = {
+        "Demand": f"{number(summary['trips'], 0)} {'synthetic ' * summary['synthetic_demand']}trips between {len(run.tables['zones']):,} zones; "
+        f"scale {settings['demand']['scale']:g}",
+        "Periods": periods,
+    }
+    if settings["network"]["junction_model"]:
+        for column, name in (("lanes_source", "Lane counts"), ("speed_source", "Speeds")):
+            facts[name] = (
+                f"from the data on {100 * (roads[column] == 'data').mean():.0f}% of links; by road class on the rest"
+            )
+        plans = run.tables["stages"].drop_duplicates("junction_id")["source"]
+        timing = {
+            "generated": "generated plans are timed for this run's flows",
+            "all": "all are timed for this run's flows",
+            "none": "stored greens are kept",
+        }
+        rule = "" if summary["kind"] == "check" else f"; {timing[settings['signals']['retime']]}"
+        facts["Signal plans"] = (
+            f"{(plans == 'data').sum():,} from the data, {(plans != 'data').sum():,} generated{rule}"
+        )
+        facts["Traffic keeps"] = summary["driving_side"]
+    else:
+        facts["Junctions"] = "not modelled: costs are those of the links alone"
+    if summary.get("fuel_litres") is not None:
+        facts["Fuel and exhaust"] = (
+            "by average speed, with the study's curves (by default EMEP/EEA's for a Euro 4 petrol car)"
+        )
+    if "relative_gap" in summary:
+        state = "converged" if summary["converged"] else "NOT converged"
+        facts["Convergence"] = (
+            f"{state}: relative gap {summary['relative_gap']:.1e} after {plural(summary['iterations'], 'iteration')}"
+        )
+    yield Section(
+        "Assumptions and convergence" if "relative_gap" in summary else "Assumptions",
+        grids=[grid({"Input": list(facts), "As used": list(facts.values())})],
+    )
+
+    lists = []
+    for (kind, topic), notes in run.tables["notes"].groupby(["kind", "topic"]):
+        more = [f"… and {len(notes) - _MOST_NOTES:,} more"] if len(notes) > _MOST_NOTES else []
+        lists.append((f"{kind.capitalize()}: {topic} ({len(notes):,})", [*notes["detail"][:_MOST_NOTES], *more]))
+    pairs = run.tables["unassigned"][:MOST_ROWS]
+    columns = {
+        "No route from zone": pairs["origin"],
+        "to zone": pairs["destination"],
+        "Period": pairs["period"],
+        "Trips": (pairs["trips"], 1),
+    }
+    if lists or len(pairs):
+        yield Section("Data quality", grids=[grid(columns)] if len(pairs) else [], lists=lists)
+
+
+def _roads(links: pd.DataFrame) -> pd.DataFrame:
+    return links[~links["road_class"].isin(ZONE_ACCESS)]
+
+
+def _top(links: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
+    ranked = links.loc[sizes.loc[links.index].sort_values(ascending=False, kind="stable").index]
+    return ranked[~ranked["name"].duplicated() | (ranked["name"] == "")][:MOST_ROWS]
+
+
+def _names(links: pd.DataFrame) -> list[str]:
+    return [link.name or f"Link {link.link_id}" for link in links.itertuples()]
