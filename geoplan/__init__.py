@@ -9,14 +9,20 @@ from geoplan.errors import GeoplanError, InputError
 if TYPE_CHECKING:
     from geoplan.assignment import assign
     from geoplan.checking import check_study
+    from geoplan.demand.changing import set_demand
+    from geoplan.demand.counts import fit_to_counts
     from geoplan.demo import demo_study
+    from geoplan.exporting import export
+    from geoplan.formats.graphs import to_networkx
     from geoplan.formats.run_folder import load_run
     from geoplan.formats.study_folder import load_study
     from geoplan.importing import import_study
+    from geoplan.oneway.applying import apply_design
     from geoplan.oneway.design import design_one_way
     from geoplan.oneway.setup import propose_streets
     from geoplan.results.run import Run
     from geoplan.search.annealing import Schedule
+    from geoplan.selecting import select_link
     from geoplan.study import Study
 
 __all__ = [
@@ -26,14 +32,20 @@ __all__ = [
     "Schedule",
     "Study",
     "__version__",
+    "apply_design",
     "assign",
     "check_study",
     "demo_study",
     "design_one_way",
+    "export",
+    "fit_to_counts",
     "import_study",
     "load_run",
     "load_study",
     "propose_streets",
+    "select_link",
+    "set_demand",
+    "to_networkx",
 ]
 
 # Loaded on first use, so that `geoplan --help` does not wait for numba and geopandas.
@@ -41,14 +53,20 @@ _MODULES = {
     "Run": "results.run",
     "Schedule": "search.annealing",
     "Study": "study",
+    "apply_design": "oneway.applying",
     "assign": "assignment",
     "check_study": "checking",
     "demo_study": "demo",
     "design_one_way": "oneway.design",
+    "export": "exporting",
+    "fit_to_counts": "demand.counts",
     "import_study": "importing",
     "load_run": "formats.run_folder",
     "load_study": "formats.study_folder",
     "propose_streets": "oneway.setup",
+    "select_link": "selecting",
+    "set_demand": "demand.changing",
+    "to_networkx": "formats.graphs",
 }
 
 if not TYPE_CHECKING:

@@ -48,6 +48,7 @@ class Period(Section):
     name: str = Field(default="peak", pattern=r"^\w[\w -]*$")
     hours: float = Field(default=1.0, gt=0)  # its weight when periods are added up
     time: str = DEFAULT_TIME  # when timed bans and closures are judged
+    source: Literal["data", "gravity", "streets"] = "data"  # of its trips: given, from land use, or made up
 
     @field_validator("time")
     @classmethod
@@ -60,8 +61,12 @@ class DemandSettings(Section):
     """The periods, and a factor on all their trips."""
 
     scale: float = Field(default=1.0, gt=0)
-    synthetic: bool = False
     periods: tuple[Period, ...] = Field(default=(Period(),), min_length=1)
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether geoplan made any of the trips."""
+        return any(period.source != "data" for period in self.periods)
 
     @field_validator("periods")
     @classmethod

@@ -1,7 +1,7 @@
 """A study: a network, its demand and its settings."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from geoplan.equilibrium.arrays import Floats
 from geoplan.errors import InputError
 from geoplan.settings import Period, Settings, checked
-from geoplan.streets.network import Network
+from geoplan.streets.network import Network, Note, append_rows, make_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +24,7 @@ class Study:
     settings: Settings
     notes: pd.DataFrame  # what the import assumed, merged and skipped
     folder: Path | None = None  # where it was loaded from
+    checksums: Mapping[str, str] = field(default_factory=dict)  # of its files then
 
     def __repr__(self) -> str:
         kind = "synthetic trips" if self.settings.demand.synthetic else "trips"
@@ -58,8 +59,13 @@ class Study:
             values[name] = {**values[name], **change} if is_section else change
         return replace(self, settings=checked(Settings, values, "Settings"))
 
+    def with_notes(self, notes: Iterable[Note]) -> "Study":
+        """A copy with these notes in place of any on the same topics."""
+        new = make_table("notes", list(notes))
+        return replace(self, notes=append_rows("notes", self.notes[~self.notes["topic"].isin(new["topic"])], new))
+
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the study's folder. Files edited since geoplan wrote them are replaced only with `overwrite`."""
+        """Write the study's folder. Edits that it does not itself include are replaced only with `overwrite`."""
         from geoplan.formats.study_folder import save_study
 
         save_study(self, Path(folder), overwrite=overwrite)

@@ -13,7 +13,7 @@ from geoplan.progress import Progress
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geoplan import Run
+    from geoplan import Run, Study
 
 _LOG_EVERY_SECONDS = 10.0
 
@@ -95,8 +95,29 @@ def print_findings(run: "Run") -> None:
         print(f"Note: {caution}")
 
 
+def print_study(study: "Study", notes: "pd.DataFrame") -> None:
+    """What a study holds, with these of its notes."""
+    signals = (study.network.junctions["control"] == "signal").sum()
+    print(
+        f"{study.settings.name}: {len(study.network.roads):,} links, {signals:,} signalised junctions, {len(study.zones):,} zones."
+    )
+    sources = {
+        "data": "trips",
+        "gravity": "synthetic trips (gravity model)",
+        "streets": "synthetic trips (made up from the streets)",
+    }
+    for period in study.settings.demand.periods:
+        print(
+            f"  {period.name}: {study.trips(period.name).sum():,.0f} {sources[period.source]} an hour, for {period.hours:g} h"
+        )
+    print_notes(notes)
+
+
 def print_notes(notes: "pd.DataFrame") -> None:
     """A line for each topic, with its first example."""
     for (kind, topic), group in notes.groupby(["kind", "topic"]):
         first = group["detail"].iloc[0]
+        if topic.startswith("road classes"):
+            print("\n    ".join([f"  {kind}: {topic}:", *group["detail"]]))
+            continue
         print(f"  {kind}: {topic}: " + (first if len(group) == 1 else f"{len(group):,}, such as {first[:70]}"))

@@ -8,19 +8,20 @@ from typing import Annotated
 import typer
 
 import geoplan
-from geoplan_cli import oneway, runs, studies
+from geoplan_cli import demand, oneway, runs, studies
 from geoplan_cli.console import ConsoleHandler
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _name, _command in {
-    "demo": oneway.demo,
-    "import": studies.import_,
-    "check": studies.check,
-    "assign": runs.assign,
-    "streets": oneway.streets,
-    "oneway": oneway.oneway,
-}.items():
-    app.command(_name)(_command)
+app.command()(oneway.demo)
+app.command("import")(studies.import_)
+app.command()(demand.demand)
+app.command()(studies.check)
+app.command()(runs.assign)
+app.command()(runs.select)
+app.command()(oneway.streets)
+app.command()(oneway.oneway)
+app.command()(oneway.apply)
+app.command()(studies.export)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -3,12 +3,23 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 import geoplan
 from geoplan.progress import Progress
 from geoplan_cli.console import showing_progress, solve_into
-from geoplan_cli.options import Gap, Overwrite, RunOut, Scheduler, Seed, StudyFolder, Threads, Workers, library_options
+from geoplan_cli.options import (
+    Gap,
+    Overwrite,
+    RunOut,
+    Scheduler,
+    Seed,
+    StudyFolder,
+    StudyOut,
+    Threads,
+    Workers,
+    library_options,
+)
 
 StreetCount = Annotated[int, Option(help="How many streets to propose.")]
 UnevenLanes = Annotated[bool, Option("--uneven-lanes", help="Also try splits such as 3+1.")]
@@ -98,3 +109,14 @@ def oneway(
         )
 
     solve_into(out, solve, overwrite=overwrite)
+
+
+def apply(
+    study: StudyFolder,
+    run: Annotated[Path, Argument(metavar="RUN", help="A folder made by `geoplan oneway`.")],
+    out: StudyOut,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a new study in which a design is carried out."""
+    geoplan.apply_design(geoplan.load_study(study), geoplan.load_run(run)).save(out, overwrite=overwrite)
+    print(f"Wrote {out}")

@@ -5,8 +5,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from geoplan import InputError
+
 StudyFolder = Annotated[Path, Argument(metavar="STUDY", help="A folder made by `geoplan import`.")]
 RunOut = Annotated[Path, Option("--out", metavar="RUN", help="The folder to write the results in.")]
+StudyOut = Annotated[Path, Option("--out", metavar="STUDY", help="The study folder to make.")]
+Crs = Annotated[str | None, Option(help="The file's coordinate system, such as EPSG:2272.")]
+Fields = Annotated[
+    list[str] | None, Option("--field", metavar="ROLE=FIELD", help="Override the field chosen for a role.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files even if they were edited.")]
 Seed = Annotated[int, Option(help="The same seed gives the same answer.")]
 Threads = Annotated[int | None, Option(help="By default one for each core, up to 8.")]
@@ -19,3 +26,12 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run them on th
 def library_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """A command's arguments that the library takes under the same names."""
     return {name: value for name, value in arguments.items() if name not in ("study", "out", "overwrite")}
+
+
+def pairs(texts: list[str] | None, option: str) -> dict[str, str] | None:
+    """Repeated options of the form NAME=VALUE."""
+    if bad := [text for text in texts or () if "=" not in text]:
+        raise InputError(f"{option} is '{bad[0]}'. Write it as NAME=VALUE.")
+    return (
+        {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)} if texts else None
+    )

@@ -1,5 +1,6 @@
 """Commands that assign traffic."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option
@@ -29,3 +30,28 @@ def assign(
         lambda progress: geoplan.assign(geoplan.load_study(study), **options, progress=progress),
         overwrite=overwrite,
     )
+
+
+def select(
+    study: StudyFolder,
+    out: RunOut,
+    street: Annotated[str | None, Option(metavar="NAME", help="Select every link of this street.")] = None,
+    links: Annotated[
+        list[str] | None, Option("--link", metavar="ID", help="Select this link; may be repeated.")
+    ] = None,
+    after: Annotated[
+        Path | None, Option(metavar="STUDY_OR_RUN", help="Follow the same trips in this changed network.")
+    ] = None,
+    period: Period = None,
+    gap: Gap = 1e-8,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show who uses a street, and where they go after a change."""
+    options = library_options(locals() | {"links": links or ()})
+    today = geoplan.load_study(study)
+    if after and (after / "summary.json").exists():
+        options["after"] = geoplan.apply_design(today, geoplan.load_run(after))
+    elif after:
+        options["after"] = geoplan.load_study(after)
+    solve_into(out, lambda progress: geoplan.select_link(today, **options, progress=progress), overwrite=overwrite)

@@ -1,4 +1,4 @@
-"""Commands that make and inspect a study."""
+"""Commands that make, inspect and export a study."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,23 +6,54 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 import geoplan
-from geoplan_cli.console import print_findings, print_notes, showing_progress
-from geoplan_cli.options import Overwrite, Period, StudyFolder, Threads, library_options
+from geoplan_cli.console import print_findings, print_notes, print_study, showing_progress
+from geoplan_cli.options import Crs, Fields, Overwrite, Period, StudyFolder, StudyOut, Threads, library_options, pairs
 
 
 def import_(
-    source: Annotated[Path, Argument(help="An OpenStreetMap file, or a folder of TNTP files.")],
-    out: Annotated[Path, Option(metavar="STUDY", help="The folder to make.")],
+    out: StudyOut,
+    source: Annotated[
+        Path | None, Argument(help="OpenStreetMap, a GIS layer or GraphML; or a TNTP or GMNS folder.")
+    ] = None,
+    place: Annotated[str | None, Option(metavar="NAME", help="Download this place from OpenStreetMap.")] = None,
+    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Download this box.")] = None,
+    boundary: Annotated[Path | None, Option(metavar="FILE", help="Download what lies in these polygons.")] = None,
     driving_side: Annotated[Literal["left", "right"] | None, Option(help="By default from the location.")] = None,
+    time: Annotated[str, Option(help="When timed bans and signal plans are judged.")] = "Tu 08:00",
+    zone_count: Annotated[int | None, Option(help="How many zones to make, besides gateways.")] = None,
+    junction_model: Annotated[
+        bool | None, Option("--junctions/--no-junctions", help="Model delay at junctions.")
+    ] = None,
+    toll_factor: Annotated[float | None, Option(help="Minutes per unit of toll.")] = None,
+    distance_factor: Annotated[float | None, Option(help="Minutes per unit of length.")] = None,
+    layer: Annotated[str | None, Option(help="The layer of centrelines, if the file has several.")] = None,
+    crs: Crs = None,
+    encoding: Annotated[str | None, Option(help="Of a shapefile's text, such as cp1252 or gbk.")] = None,
+    fields: Fields = None,
+    classes: Annotated[
+        list[str] | None, Option("--class", metavar="CODE=CLASS", help="What a class code means.")
+    ] = None,
+    speed_unit: Annotated[Literal["kmh", "mph"] | None, Option(help="By default from the values.")] = None,
+    snap_m: Annotated[float | None, Option(help="Join line ends this many metres apart. By default 0.5.")] = None,
+    signals: Annotated[Path | None, Option(metavar="FILE", help="A layer of signal points.")] = None,
+    bans: Annotated[Path | None, Option(metavar="FILE", help="A table or layer of turn bans.")] = None,
+    overpass_url: Annotated[str | None, Option(metavar="URL", help="Or set GEOPLAN_OVERPASS_URL.")] = None,
+    nominatim_url: Annotated[str | None, Option(metavar="URL", help="Or set GEOPLAN_NOMINATIM_URL.")] = None,
+    cache: Annotated[Path | None, Option(metavar="FOLDER", help="Where downloads are kept.")] = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Make a study that is ready to run."""
-    options = library_options(locals())
+    options = library_options(locals() | {"fields": pairs(fields, "--field"), "classes": pairs(classes, "--class")})
+    from geoplan.formats.folders import check_replaceable
+    from geoplan.formats.study_folder import STUDY_FILES
+
+    check_replaceable(out, STUDY_FILES, overwrite=overwrite)
     with showing_progress() as progress:
         study = geoplan.import_study(**options, progress=progress)
         study.save(out, overwrite=overwrite)
-    print(study)
+    print_study(study, study.notes)
+    print(f"Next: geoplan check {out}")
 
 
 def check(
@@ -40,3 +71,15 @@ def check(
     print_findings(run)
     print_notes(run.tables["notes"])
     print(f"Map and full lists: {out / 'report.html'}")
+
+
+def export(
+    study: StudyFolder,
+    format: Annotated[Literal["gmns", "graphml"], Option(help="A folder of GMNS tables, or a file for OSMnx.")],
+    out: Annotated[Path, Option(metavar="PATH", help="The folder or file to write.")],
+    period: Period = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a study in another tool's format."""
+    geoplan.export(geoplan.load_study(study), out, format=format, period=period, overwrite=overwrite)
+    print(f"Wrote {out}")

@@ -11,6 +11,8 @@ from geoplan.streets.geometry import lengths_in_metres
 from geoplan.streets.network import Network, append_rows, make_table
 from geoplan.streets.road_classes import ROAD_CLASSES
 
+GENERATED = "generated"  # the `lanes_source` of a connector that geoplan made
+
 
 class ZonePlan(NamedTuple):
     """A zone, and the nodes at which its trips join and leave the streets."""
@@ -24,6 +26,8 @@ class ZonePlan(NamedTuple):
 
 def connect_zones(network: Network, plans: list[ZonePlan]) -> tuple[Network, gpd.GeoDataFrame]:
     """The network with a centroid and connectors for each zone, and the table of zones."""
+    if not plans:
+        return network, make_table("zones", crs=network.nodes.crs)
     crs, places = network.nodes.crs, network.nodes.set_index("node_id").geometry
     centroids = max(int(places.index.max()), 0) + 1 + np.arange(len(plans))
     points = [plan.point for plan in plans]
@@ -46,7 +50,7 @@ def connect_zones(network: Network, plans: list[ZonePlan]) -> tuple[Network, gpd
         length=lengths_in_metres(links.geometry).round(2),
         lanes=1.0,
         bpr_alpha=0.0,
-        lanes_source="default",
+        lanes_source=GENERATED,
         speed_source="default",
     )
     nodes = make_table(

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.demand.connectors import connect_zones
 from geoplan.demand.gravity import fit_decay, gravity_matrix, mean_trip_cost
-from geoplan.demand.zoning import Zoning, make_zoning
+from geoplan.demand.zoning import guess_trip_ends
 from geoplan.equilibrium.arrays import Floats, Supply, Traffic, copy_supply
 from geoplan.equilibrium.first_plans import with_timed_plans
 from geoplan.equilibrium.model import Model, compile_model
@@ -14,6 +13,7 @@ from geoplan.equilibrium.routes import mean_along_routes
 from geoplan.equilibrium.skims import skim
 from geoplan.equilibrium.solution import element_saturation, priced, retime_signals
 from geoplan.equilibrium.solver import Equilibrium
+from geoplan.equilibrium.sweeps import repeated_solver
 from geoplan.errors import InputError
 from geoplan.progress import Progress, silent
 from geoplan.study import Study
@@ -25,33 +25,29 @@ _OVERLOADED = 0.95
 _ROUNDS = 6
 
 
-def with_synthetic_demand(
-    study: Study, *, zone_count: int | None = None, threads: int = 1, progress: Progress = silent
-) -> Study:
-    """The study with zones, connectors, a gravity matrix, and signal plans timed for it."""
-    progress("Making zones", None)
-    zoning = make_zoning(study.network, zone_count)
-    if len(zoning.plans) < 2:
+def with_synthetic_demand(study: Study, *, threads: int = 1, progress: Progress = silent) -> Study:
+    """A study that has zones, with a gravity matrix between them and signal plans timed for it."""
+    if len(study.zones) < 2:
         raise _no_trips(study)
-    network, zones = connect_zones(study.network, zoning.plans)
-    study = replace(study, network=network, zones=zones).with_settings(demand={"synthetic": True})
+    period = study.period().model_copy(update={"source": "streets"})
+    study = study.with_settings(demand={"periods": [period]})
     progress("Coding junctions", None)
-    model = compile_model(study, study.period())
-    trips = _calibrate(model, zoning, threads, progress)
-    study = replace(study, matrices={period.name: trips for period in study.settings.demand.periods})
-    return with_timed_plans(replace(model, study=study), threads=threads, progress=progress)
+    model = compile_model(study, period)
+    trips, solver = _calibrate(model, *guess_trip_ends(study.network, study.zones), threads, progress)
+    return with_timed_plans(replace(model, study=replace(study, matrices={period.name: trips})), solver, progress)
 
 
-def _calibrate(model: Model, zoning: Zoning, threads: int, progress: Progress) -> Floats:
+def _calibrate(
+    model: Model, productions: Floats, attractions: Floats, threads: int, progress: Progress
+) -> tuple[Floats, Equilibrium]:
     """Scale all trip ends to a busy network, and trim those whose trips overload some part of it."""
     (costs,) = skim(model.graph, priced(copy_supply(model.supply), 0.0).cost)
-    productions, attractions = zoning.productions, zoning.attractions
     unhindered = mean_trip_cost(gravity_matrix(productions, attractions, costs, 0.0), costs)
     if unhindered == 0:
         raise _no_trips(model.study)
     decay = fit_decay(productions, attractions, costs, min(MEAN_TRIP_HOURS, 0.85 * unhindered))
     trips = gravity_matrix(productions, attractions, costs, decay)
-    solver = Equilibrium(model.graph, copy_supply(model.supply), trips, threads=threads)
+    solver = repeated_solver(model, trips, threads)
     supply, traffic = solver.supply, solver.traffic
     for number in range(_ROUNDS):
         progress("Sizing synthetic demand", number / _ROUNDS)
@@ -66,7 +62,7 @@ def _calibrate(model: Model, zoning: Zoning, threads: int, progress: Progress) -
         trips = gravity_matrix(trips.sum(axis=1), trips.sum(axis=0), costs, decay)
         solver.set_trips(trips)
     # Pairs with less than this would cost routes and memory, and change nothing.
-    return np.round(trips, 3)
+    return np.round(trips, 3), solver
 
 
 def _turn_saturation(supply: Supply, traffic: Traffic) -> Floats:

@@ -1,8 +1,8 @@
 """Making zones from the streets alone: clusters of local streets, and gateways where main roads leave the map."""
 
 import math
-from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -28,15 +28,7 @@ _CARRIAGEWAYS_APART_METRES = 500.0
 _NO_ACCESS = {"motorway", "trunk", *RAMPS}
 
 
-class Zoning(NamedTuple):
-    """Zones, with a first guess at the trips that start and end in each in the morning peak."""
-
-    plans: list[ZonePlan]
-    productions: Floats
-    attractions: Floats
-
-
-def make_zoning(network: Network, zone_count: int | None = None) -> Zoning:
+def plan_zones(network: Network, zone_count: int | None = None) -> list[ZonePlan]:
     """Zones for a network that has none. By default their number grows with the root of its length."""
     plane = LocalPlane(network.links)
     nodes = describe_nodes(network, plane)
@@ -44,15 +36,39 @@ def make_zoning(network: Network, zone_count: int | None = None) -> Zoning:
     ends = nodes[nodes["is_end"] & (nodes["reaches_core"] | nodes["from_core"])]
     is_gateway = _leaves_map(ends, nodes)
     usable = nodes[nodes["takes_connector"] & ~nodes.index.isin(ends.index[is_gateway])]
-    gateways = _gateways(ends[is_gateway] if len(usable) >= 2 else ends, plane)
     if len(usable) < 2:
-        return gateways
+        return _gateways(ends, plane)
     inner = _inner_zones(nodes[nodes["frontage"] > 0], usable, min(max(count, 2), len(usable)), plane)
-    return Zoning(
-        inner.plans + gateways.plans,
-        np.concatenate([inner.productions, gateways.productions]),
-        np.concatenate([inner.attractions, gateways.attractions]),
+    return inner + _gateways(ends[is_gateway], plane)
+
+
+def guess_trip_ends(network: Network, zones: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
+    """The trips that start and end in each zone in a morning peak: by street frontage, or at a gateway by its lanes."""
+    plane = LocalPlane(network.links)
+    nodes, is_inner = describe_nodes(network, plane), (zones["kind"] != "gateway").to_numpy()
+    per_lane = nodes["road_class"].map(_GATEWAY_TRIPS_PER_LANE).astype(float).fillna(_OTHER_GATEWAY_TRIPS)
+    productions, attractions = (
+        np.array(
+            network.links[far]
+            .map(share * per_lane * nodes[lanes])
+            .groupby(network.links[near])
+            .sum()
+            .reindex(zones["node_id"], fill_value=0.0)
+        )
+        for near, far, lanes, share in (
+            ("from_node", "to_node", "lanes_out", 1.0),
+            ("to_node", "from_node", "lanes_in", _OUTBOUND_SHARE),
+        )
     )
+    if is_inner.any():
+        centres = shapely.get_coordinates(plane.to_metres(zones.geometry[is_inner]))
+        points, weights = nodes[["x", "y"]].to_numpy(), nodes["frontage"].to_numpy() + 1e-3
+        homes = np.bincount(KDTree(centres).query(points)[1], weights, len(centres)) / 1000 * _TRIPS_PER_KM
+        # Jobs gather towards the middle of town, which makes the peak tidal.
+        from_middle = np.hypot(*(centres - np.average(points, axis=0, weights=weights)).T)
+        jobs = homes * (1 + 3 * np.exp(-2 * (from_middle / max(from_middle.mean(), 1.0)) ** 2))
+        productions[is_inner], attractions[is_inner] = homes, jobs * homes.sum() / jobs.sum()
+    return productions, attractions
 
 
 def describe_nodes(network: Network, plane: LocalPlane) -> pd.DataFrame:
@@ -123,21 +139,17 @@ def _cluster(points: Floats, weights: Floats, count: int) -> Floats:
     return result
 
 
-def _inner_zones(nodes: pd.DataFrame, usable: pd.DataFrame, count: int, plane: LocalPlane) -> Zoning:
+def _inner_zones(nodes: pd.DataFrame, usable: pd.DataFrame, count: int, plane: LocalPlane) -> list[ZonePlan]:
     nodes = nodes if len(nodes) >= count else usable.assign(frontage=1.0)
     points, weights = nodes[["x", "y"]].to_numpy(), nodes["frontage"].to_numpy()
     centres = _cluster(points, weights, count)
     kept, zone_of_usable = np.unique(KDTree(centres).query(usable[["x", "y"]])[1], return_inverse=True)
     centres = centres[kept]
-    productions = np.bincount(KDTree(centres).query(points)[1], weights, len(centres)) / 1000 * _TRIPS_PER_KM
     plans = []
     for zone, point in enumerate(plane.from_metres(shapely.points(centres))):
         joins = spread_nodes(usable[zone_of_usable == zone])
         plans.append(ZonePlan(str(zone + 1), "zone", point, joins, joins))
-    # Jobs gather towards the middle of town, which makes the peak tidal.
-    from_middle = np.hypot(*(centres - np.average(points, axis=0, weights=weights)).T)
-    attractions = productions * (1 + 3 * np.exp(-2 * (from_middle / max(from_middle.mean(), 1.0)) ** 2))
-    return Zoning(plans, productions, attractions * productions.sum() / attractions.sum())
+    return plans
 
 
 def _leaves_map(ends: pd.DataFrame, nodes: pd.DataFrame) -> pd.Series:
@@ -148,10 +160,8 @@ def _leaves_map(ends: pd.DataFrame, nodes: pd.DataFrame) -> pd.Series:
     return ends["road_class"].isin(list(_GATEWAY_TRIPS_PER_LANE)) | ((ends["rank"] >= MAIN_ROAD_RANK) & is_near_edge)
 
 
-def _gateways(ends: pd.DataFrame, plane: LocalPlane) -> Zoning:
-    per_lane = ends["road_class"].map(_GATEWAY_TRIPS_PER_LANE).astype(float).fillna(_OTHER_GATEWAY_TRIPS)
-    inbound = per_lane * ends["lanes_out"] * ends["reaches_core"]
-    outbound = per_lane * ends["lanes_in"] * ends["from_core"] * _OUTBOUND_SHARE
+def _gateways(ends: pd.DataFrame, plane: LocalPlane) -> list[ZonePlan]:
+    inbound, outbound = ends["lanes_out"] * ends["reaches_core"], ends["lanes_in"] * ends["from_core"]
     exits = ends[(inbound == 0) & (outbound > 0)]
     groups = []
     for node in ends.index[inbound > 0]:
@@ -169,5 +179,4 @@ def _gateways(ends: pd.DataFrame, plane: LocalPlane) -> Zoning:
         point = plane.from_metres([shapely.Point(place + 20 * place / max(np.hypot(*place), 1.0) + 0.1)])[0]
         onto, off = ([node for node in group if trips[node] > 0] for trips in (inbound, outbound))
         plans.append(ZonePlan(f"G{number}", "gateway", point, onto, off))
-    productions, attractions = (np.array([trips[group].sum() for group in groups]) for trips in (inbound, outbound))
-    return Zoning(plans, productions, attractions)
+    return plans

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.equilibrium.arrays import Records, copy_supply
+from geoplan.equilibrium.arrays import Records
 from geoplan.equilibrium.costs import total_cost
 from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.solution import retime_signals
@@ -16,8 +16,8 @@ from geoplan.study import Study
 _ROUNDS = 4
 
 
-def with_timed_plans(model: Model, *, threads: int = 1, progress: Progress = silent) -> Study:
-    """The model's study with plans for the signals that have no fixed one.
+def with_timed_plans(model: Model, solver: Equilibrium, progress: Progress = silent) -> Study:
+    """The model's study with plans for the signals that have no fixed one, from a solver that holds its trips.
 
     Timing and assignment alternate a few times and the best round is kept, since more rounds can do harm.
     """
@@ -25,7 +25,6 @@ def with_timed_plans(model: Model, *, threads: int = 1, progress: Progress = sil
     own = [index for index, coding in enumerate(model.codings) if coding.plan_source in ("new", "generated")]
     if not own:
         return study
-    solver = Equilibrium(model.graph, copy_supply(model.supply), study.trips(model.period.name), threads=threads)
     plan_rows = solver.supply.junctions["plan"][own]
     solver.supply.plans["is_retimed"][plan_rows] = True
     solver.solve(1e-3)

@@ -85,7 +85,7 @@ class FrankWolfe(Equilibrium):
 
         def slope(step: float) -> float:
             self._set_flow(start + step * direction)
-            return float(direction[moving] @ self.traffic.cost[moving])
+            return float((direction[moving] * self.traffic.cost[moving]).sum())
 
         if slope(1.0) > 0:
             slope(brentq(slope, 0.0, 1.0, xtol=1e-12) if slope(0.0) < 0 else 0.0)

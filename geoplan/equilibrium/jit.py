@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from geoplan.user_cache import user_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("geoplan")
@@ -44,9 +46,7 @@ def _cache_folder(package: Path) -> Path:
         source = file.read_bytes()
         if b"@kernel" in source or file.name == "arrays.py":
             digest.update(source)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache
-    return Path(os.path.expanduser(root)) / "geoplan" / digest.hexdigest()[:16]  # noqa: PTH111 (never raises)
+    return user_cache(os.environ.get("NUMBA_CACHE_DIR")) / digest.hexdigest()[:16]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, eye_array
 
 from geoplan.equilibrium.arrays import (
     ELEMENT,
@@ -61,6 +62,16 @@ class Model:
         """Costs are hours, except in a link-only model, which keeps its file's unit."""
         settings = self.study.settings.network
         return 1.0 if settings.junction_model else HOURS_PER_UNIT[settings.time_unit]
+
+    def links_of_turns(self) -> csr_array:
+        """A row for each turn, with a 1 for each row of the links table that it runs along."""
+        shape = (len(self.supply.turns), len(self.study.network.links))
+        if not self.sites:
+            return eye_array(*shape, format="csr")
+        driven = [(turn, link) for turn, path in enumerate(self.paths) for link in path[:-1] if link != ZONE]
+        turns, links = np.array(driven, dtype=np.int64).reshape(-1, 2).T
+        rows = pd.Index(self.study.network.links["link_id"]).get_indexer(links)
+        return csr_array((np.ones(len(turns)), (turns, rows)), shape=shape)
 
     def open_links(self) -> Flags:
         """By row of the links table, whether it is open in this period and runs between two junctions."""

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from geoplan.equilibrium.arrays import NONE, Flags, Floats, Graph, Indices, Integers, Records
 from geoplan.equilibrium.jit import kernel
@@ -235,6 +236,30 @@ def load_routes(store: RouteStore, flow: Floats) -> None:
                 for turn in store.steps[route["start"] : route["start"] + route["length"]]:
                     flow[turn] += amount
             index = route["next"]
+
+
+class UsedRoutes(NamedTuple):
+    """The routes that carry trips."""
+
+    turns: csr_array  # a row for each: how often it takes each turn
+    pair: Integers
+    flow: Floats
+
+
+def used_routes(store: RouteStore, turn_count: int) -> UsedRoutes:
+    """A copy of a store's routes, for work with sparse matrices."""
+    pairs, index, owners, found = np.arange(len(store.pairs)), store.pairs["first_route"], [], []
+    while len(index := index[is_live := index != NONE]):
+        owners.append(pairs := pairs[is_live])
+        found.append(store.routes[index])
+        index = found[-1]["next"]
+    routes, pair = np.concatenate([store.routes[:0], *found]), np.concatenate([pairs[:0], *owners])
+    routes, pair = routes[routes["flow"] > 0], pair[routes["flow"] > 0]
+    first = np.r_[0, np.cumsum(routes["length"])]
+    steps = store.steps[np.repeat(routes["start"] - first[:-1], routes["length"]) + np.arange(first[-1])]
+    return UsedRoutes(
+        csr_array((np.ones(len(steps)), steps, first), shape=(len(routes), turn_count)), pair, routes["flow"]
+    )
 
 
 def mean_along_routes(store: RouteStore, turn_value: Floats) -> Floats:

@@ -21,6 +21,7 @@ from geoplan.equilibrium.arrays import (
 from geoplan.equilibrium.costs import price, total_cost
 from geoplan.equilibrium.frank_wolfe import FrankWolfe
 from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.routes import UsedRoutes, used_routes
 from geoplan.equilibrium.solver import Convergence, Equilibrium
 from geoplan.equilibrium.timing import retime
 from geoplan.progress import Progress, silent
@@ -39,6 +40,7 @@ class Solution:
     traffic: Traffic
     convergence: Convergence
     unrouted_trips: float
+    routes: UsedRoutes | None = None  # if they were asked for
 
     @property
     def total_cost(self) -> float:
@@ -55,6 +57,7 @@ def solve_model(
     method: Method = "routes",
     max_iterations: int = 500,
     threads: int = 1,
+    keep_routes: bool = False,
     progress: Progress = silent,
 ) -> Solution:
     """Solve from nothing. If any plan is to be timed: solve, time it once for those flows, and solve again.
@@ -80,8 +83,9 @@ def solve_model(
         convergence = replace(convergence, iterations=first.iterations + convergence.iterations)
     solver.reload()
     convergence = replace(convergence, seconds=time.perf_counter() - started)
+    routes = used_routes(solver.store, len(solver.supply.turns)) if keep_routes else None
     return Solution(
-        model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips
+        model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips, routes
     )
 
 

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.equilibrium.arrays import NONE, Floats, Graph, Indices, Integers, Supply
+from geoplan.equilibrium.arrays import NONE, Floats, Graph, Indices, Integers, Supply, copy_supply
 from geoplan.equilibrium.hierarchy import Hierarchy, Weights, make_hierarchy, make_weights, split_arc, weigh
 from geoplan.equilibrium.jit import kernel
+from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.routes import RouteStore, with_room
 from geoplan.equilibrium.solver import Equilibrium
 
 _MOST_LANES = 80  # origins that share a sweep, so that its inner loop runs on the processor's vector units
+_FEWEST_EDGES, _MOST_EDGES = 50_000, 1_000_000  # between which a hierarchy soon repays its making
 _ROUNDING = 1e-13
 
 
@@ -79,6 +81,13 @@ class SweptEquilibrium(Equilibrium):
             if not origins["unloaded_pairs"].any():
                 return float(origins["shortest_total"].sum())
             self.reload()
+
+
+def repeated_solver(model: Model, trips: Floats, threads: int) -> Equilibrium:
+    """The quicker solver for a few dozen searches of one model."""
+    if _FEWEST_EDGES <= len(model.graph.head) <= _MOST_EDGES and len(trips) >= _MOST_LANES:
+        return SweptEquilibrium(Sweeper(model.graph), copy_supply(model.supply), trips)
+    return Equilibrium(model.graph, copy_supply(model.supply), trips, threads=threads)
 
 
 @kernel

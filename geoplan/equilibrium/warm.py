@@ -13,7 +13,12 @@ from geoplan.equilibrium.routes import compacted
 from geoplan.equilibrium.sweeps import Sweeper, SweptEquilibrium
 from geoplan.equilibrium.timing import retime
 
-P = dict(share=0.1, rounds=4, first=1e-3, k=1.0, slack=0.0, w=0.5)
+# The error left after a step, as a share of the excess cost found before it. On real cities it is seldom more.
+_ERROR_SHARE = 0.4
+_ERROR_SHARE_AFTER_CLOSURE = 0.2  # the excess is then mostly of routes that one step empties
+_COARSEST = 1e-3  # the relative gain below which no step looks for routes
+# The effect of re-timing, as shares of the change in cost without it and of the whole cost.
+_TIMING_SHARE, _TIMING_FLOOR = 0.5, 1e-4
 
 
 class _Undoable(SweptEquilibrium):
@@ -24,14 +29,17 @@ class _Undoable(SweptEquilibrium):
     def step(self, wanted: float) -> bool:
         """Search once and balance. Returns whether every trip has a route."""
         price(self.supply, self.traffic)
-        shortest = self.search(P["slack"])
+        before = total_cost(self.traffic)
+        has_closure = before == math.inf
+        shortest = self.search(_COARSEST if has_closure else min(0.3 * wanted / max(before, 1e-300), _COARSEST))
         if self.unrouted_trips > 0:
             return False
         before = total_cost(self.traffic)
         excess = before - shortest
-        self.balance(max(P["share"] * min(excess, P["first"] * shortest), 0.1 * wanted), P["rounds"])
+        self.balance(0.1 * max(min(excess, _COARSEST * shortest), wanted), max_rounds=1 if has_closure else 2)
+        share = _ERROR_SHARE_AFTER_CLOSURE if self.error == math.inf else _ERROR_SHARE
         self.total = total_cost(self.traffic)
-        self.error = P["k"] * max(excess, abs(self.total - before)) if before < math.inf else math.inf
+        self.error = share * max(excess, abs(self.total - before)) if before < math.inf else math.inf
         return True
 
     def keep(self) -> None:
@@ -60,32 +68,44 @@ class _Undoable(SweptEquilibrium):
 class WarmEquilibrium:
     """One period under the timing rule of `solve_model`.
 
-    Where plans are re-timed there are two solvers: the flows under the stored plans set the greens of the second.
-    Change the supply of every one of `solvers`, call `disturb`, then `step` until `error` is small enough.
+    Change the supply of every one of `solvers`, call `disturb`, then `step` until `error` is small enough. Where
+    plans are re-timed there are two: the flows of the first, under the stored plans, set the greens of the second.
+    The second stays behind for as long as the first alone can tell enough.
     """
 
     def __init__(self, model: Model, sweeper: Sweeper, trips: Floats) -> None:
         self._signals = model.study.settings.signals
         count = 2 if model.supply.plans["is_retimed"].any() else 1
         self.solvers = [_Undoable(sweeper, copy_supply(model.supply), trips) for _ in range(count)]
+        self._is_behind = count > 1
+        self._timed = (math.nan, 0.0)  # the first's total when greens were last set, and what they added to it
 
     @property
     def flow(self) -> Floats:
         """By turn."""
-        return self.solvers[-1].traffic.flow
+        return self.solvers[0 if self._is_behind else -1].traffic.flow
 
     @property
     def total(self) -> float:
         """Σ flow × cost."""
-        return self.solvers[-1].total
+        return self.solvers[0].total + self._timed[1] if self._is_behind else self.solvers[-1].total
 
     @property
     def error(self) -> float:
         """About how far `total` may be from its value at equilibrium."""
-        return self.solvers[-1].error + sum(P["w"] * solver.error for solver in self.solvers[:-1])
+        first, last = self.solvers[0], self.solvers[-1]
+        if self._is_behind:
+            return first.error + self._timing_error
+        return last.error + (_TIMING_SHARE * first.error if first is not last else 0.0)
+
+    @property
+    def _timing_error(self) -> float:
+        error = _TIMING_SHARE * abs(self.solvers[0].total - self._timed[0]) + _TIMING_FLOOR * self._timed[0]
+        return math.inf if math.isnan(error) else error
 
     def disturb(self, junctions: list[int]) -> None:
         """Note that these junctions, or the links that lead to them, have changed."""
+        self._is_behind = len(self.solvers) > 1
         for solver in self.solvers:
             solver.traffic.is_stale[junctions] = True
             solver.error = math.inf
@@ -93,22 +113,34 @@ class WarmEquilibrium:
     def step(self, wanted: float) -> bool:
         """Come nearer to equilibrium, with no more care than an error of `wanted` needs. False if a trip has no route."""
         first, last = self.solvers[0], self.solvers[-1]
-        if first is not last and P["w"] * first.error > 0.5 * wanted:
-            if not first.step(wanted):
-                return False
-            if first.error == math.inf and not first.step(wanted):
-                return False
+        if (
+            first is last
+            or first.error == math.inf
+            or (self._is_behind and first.error > max(wanted, self._timing_error))
+        ):
+            return first.step(wanted)
+        if not self._is_behind and _TIMING_SHARE * first.error > max(wanted / 2, last.error):
+            first.step(wanted)
+        if self._is_behind or first.total != self._timed[0]:
             retime(
                 last.supply, first.traffic.levels, last.traffic, self._signals.min_cycle_s, self._signals.max_cycle_s
             )
-        return last.step(wanted)
+        last.step(wanted)
+        if last.error == math.inf:
+            last.step(wanted)
+        self._is_behind, self._timed = False, (first.total, last.total - first.total)
+        return True
 
     def keep(self) -> None:
         """Make this the state that `undo` returns to."""
+        if self._is_behind:
+            self.step(self.error)
+        self._kept = (self._is_behind, self._timed)
         for solver in self.solvers:
             solver.keep()
 
     def undo(self) -> None:
         """Go back to the state last kept."""
+        self._is_behind, self._timed = self._kept
         for solver in self.solvers:
             solver.undo()

@@ -5,7 +5,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from geoplan.errors import InputError
@@ -13,28 +13,38 @@ from geoplan.errors import InputError
 _RECORD = ".geoplan-files.json"  # a checksum of each file as geoplan wrote it
 
 
-def check_replaceable(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
-    """Refuse a folder in which writing these files would destroy somebody's work."""
+def check_replaceable(
+    folder: Path, names: Iterable[str], *, overwrite: bool, read: Mapping[str, str] | None = None
+) -> list[str]:
+    """Refuse a folder in which writing these files would destroy somebody's work.
+
+    `read` has the checksums of files whose edits are part of what is to be written. Those edited are returned.
+    """
     nearest = next(place for place in (folder, *folder.resolve().parents) if place.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, so {folder} cannot be a folder. Choose another name.")
     written = _read_record(folder)
-    edited = [name for name in names if (folder / name).exists() and written.get(name) != checksum(folder / name)]
+    present = {name: checksum(folder / name) for name in names if (folder / name).exists()}
+    carried = [name for name, value in present.items() if written.get(name) != value == (read or {}).get(name)]
+    edited = [name for name, value in present.items() if written.get(name) != value and name not in carried]
     if edited and not overwrite:
         raise InputError(
             f"{folder} holds files that were edited, or that geoplan did not write: {', '.join(edited)}. "
             "Choose another folder, or pass --overwrite to replace them."
         )
+    return carried
 
 
 @contextlib.contextmanager
-def replacing(folder: Path, names: Iterable[str], *, overwrite: bool, is_ours: bool = True) -> Iterator[Path]:
+def replacing(
+    folder: Path, names: Iterable[str], *, overwrite: bool, is_ours: bool = True, read: Mapping[str, str] | None = None
+) -> Iterator[Path]:
     """A scratch folder to write in. Only if all goes well do its files take the place of `names` in `folder`.
 
     In a study or run (`is_ours`) a record is kept of them, so that next time they can be replaced unasked.
     """
     names = list(names)
-    check_replaceable(folder, names, overwrite=overwrite)
+    carried = check_replaceable(folder, names, overwrite=overwrite, read=read)
     is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -42,7 +52,7 @@ def replacing(folder: Path, names: Iterable[str], *, overwrite: bool, is_ours: b
         try:
             yield scratch
             record = {name: value for name, value in _read_record(folder).items() if name not in names}
-            record |= {file.name: checksum(file) for file in scratch.iterdir()}
+            record |= {file.name: checksum(file) for file in scratch.iterdir() if file.name not in carried}
             (scratch / _RECORD).write_text(json.dumps(record, indent=1), encoding="utf-8")
             for name in [*names, _RECORD] if is_ours else names:
                 for journal in (f"{name}-wal", f"{name}-shm"):

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -24,7 +24,7 @@ from geoplan.streets.network import Note
 
 GIS_SUFFIXES = (".shp", ".zip", ".gpkg", ".geojson", ".json")
 
-TableSource = str | Path | pd.DataFrame
+TableSource: TypeAlias = str | Path | pd.DataFrame
 
 
 def layer_names(path: Path) -> dict[str, str]:

@@ -29,7 +29,7 @@ def parse_numbers(cells: Iterable[str], delimiter: str = "") -> Floats:
     style, dropped = _STYLES[mark], " '’\u00a0\u202f" + {".": ",", ",": "."}[mark]
     plain = str.maketrans(f"{mark}−", ".-", dropped)
     values = np.array([float(cell.translate(plain)) if style.fullmatch(cell) else np.nan for cell in distinct])
-    return np.where(np.isfinite(values), values, np.nan)[codes]
+    return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:

@@ -1,15 +1,18 @@
 """A study on disk: study.toml, network.gpkg and demand.omx."""
 
+import sqlite3
 import tomllib
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
+import tomlkit
 
 from geoplan.equilibrium.arrays import Floats
 from geoplan.errors import InputError, raise_problems
-from geoplan.formats.folders import replacing
+from geoplan.formats.folders import checksum, replacing
 from geoplan.formats.geopackage import read_layers, write_layers
 from geoplan.formats.omx import read_omx, write_omx
 from geoplan.formats.text import read_text
@@ -23,12 +26,31 @@ STUDY_FILES = ("network.gpkg", "demand.omx", "study.toml")
 
 
 def save_study(study: Study, folder: Path, *, overwrite: bool) -> None:
-    """Write a study's three files, all or none."""
-    with replacing(folder, STUDY_FILES, overwrite=overwrite) as scratch:
+    """Write a study's three files, all or none. Where it was loaded from, users' own layers and comments stay."""
+    is_update = study.folder is not None and study.folder.resolve() == folder.resolve()
+    is_update &= all(
+        (folder / name).exists() and checksum(folder / name) == study.checksums.get(name) for name in STUDY_FILES
+    )
+    with replacing(folder, STUDY_FILES, overwrite=overwrite, read=study.checksums if is_update else None) as scratch:
+        if is_update:
+            with (
+                closing(sqlite3.connect(folder / "network.gpkg")) as old,
+                closing(sqlite3.connect(scratch / "network.gpkg")) as new,
+            ):
+                old.backup(new)
         write_layers(scratch / "network.gpkg", {**vars(study.network), "zones": study.zones, "notes": study.notes})
         write_omx(scratch / "demand.omx", study.zones["zone_id"].tolist(), study.matrices)
-        values = {"format_version": FORMAT_VERSION, **study.settings.model_dump()}
-        (scratch / "study.toml").write_text(tomli_w.dumps(values), encoding="utf-8")
+        document = tomlkit.parse(read_text(folder / "study.toml") if is_update else "")
+        _merge(document, {"format_version": FORMAT_VERSION, **study.settings.model_dump(mode="json")})
+        (scratch / "study.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def _merge(table: Any, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        if isinstance(value, dict) and name in table:
+            _merge(table[name], value)
+        elif table.get(name) != value:
+            table[name] = value
 
 
 def load_study(folder: str | Path) -> Study:
@@ -41,7 +63,8 @@ def load_study(folder: str | Path) -> Study:
     tables = read_layers(folder / "network.gpkg")
     network, zones = check_tables(tables, settings, folder / "network.gpkg")
     matrices = _read_matrices(folder / "demand.omx", zones["zone_id"], settings)
-    return Study(network, zones, matrices, settings, make_table("notes", tables.get("notes", ())), folder)
+    checksums = {name: checksum(folder / name) for name in STUDY_FILES}
+    return Study(network, zones, matrices, settings, make_table("notes", tables.get("notes", ())), folder, checksums)
 
 
 def check_format_version(path: Path, version: object) -> None:

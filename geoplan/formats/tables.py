@@ -190,7 +190,7 @@ def _csv_rows(path: Path, is_header: Callable[[list[str]], bool]) -> tuple[dict[
         cells = [_unescaped(cell.strip()) for cell in row] if has_escapes else [cell.strip() for cell in row]
         if reader.line_num > number and "\n".join(cells).count(delimiter) >= max(len(row) - 1, 1) * 2:
             raise InputError(f"{path}: row {number} opens a quotation mark that runs over later rows. Close it.")
-        if any(cells):
+        if any(cells) and cells[0] != "\x1a":  # the end-of-file mark of old programs
             rows[number] = cells
         number = reader.line_num + 1
     return rows, delimiter
@@ -247,7 +247,7 @@ def _unescaped(cell: str) -> str:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a table without its geometry, so that a spreadsheet shows its text as text."""
-    table = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
+    table = pd.DataFrame(table.drop(columns=table.select_dtypes("geometry").columns))
     for column in table.columns:
         if not pd.api.types.is_numeric_dtype(table[column]):
             text = table[column].fillna("").astype(str)

@@ -6,7 +6,7 @@ As much as possible is carried over, so that a design earns nothing from a mere 
 from geoplan.junctions.bans import Bans
 from geoplan.junctions.coding import Coding, code_junction
 from geoplan.junctions.movements import Movement, find_conflicts, find_ports
-from geoplan.junctions.plans import StoredPlan, name_stages
+from geoplan.junctions.plans import NamedStage, StoredPlan, name_stages
 from geoplan.junctions.sites import Site
 from geoplan.junctions.stages import Stage, gives_way_on_green
 from geoplan.settings import SignalSettings
@@ -20,7 +20,11 @@ def carry_over_plan(site: Site, before: Coding, bans: Bans, settings: SignalSett
     if not after.stages:
         return None
     is_generated = before.plan_source == "generated"
-    stages = _with_old_greens(after, before, settings) if is_generated else _in_old_stages(site, after, before)
+    stages = (
+        _with_old_greens(after, before, settings)
+        if is_generated
+        else fit_stages(site, after, name_stages(before.stages, before.movements))
+    )
     return StoredPlan(name_stages(stages, after.movements), is_generated)
 
 
@@ -39,14 +43,17 @@ def _with_old_greens(after: Coding, before: Coding, settings: SignalSettings) ->
     return stages
 
 
-def _in_old_stages(site: Site, after: Coding, before: Coding) -> list[Stage]:
-    """The old stages, less what has gone. A new movement joins those it can run in, or gets one of its own."""
+def fit_stages(site: Site, after: Coding, given: list[NamedStage]) -> list[Stage]:
+    """The given stages, less what has gone. A new movement joins those it can run in, or gets one of its own.
+
+    Of two protected movements that conflict, the one that turns further across traffic is only permitted.
+    """
     movements = after.movements
     position = {movement.name: index for index, movement in enumerate(movements)}
     conflicts = find_conflicts(movements, find_ports(site, movements))
 
-    def kept(members: frozenset[int]) -> set[int]:
-        return {position[name] for index in members if (name := before.movements[index].name) in position}
+    def kept(names: tuple[str, ...]) -> set[int]:
+        return {position[name] for name in names if name in position}
 
     def can_join(index: int, green: set[int]) -> bool:
         return all(
@@ -55,8 +62,11 @@ def _in_old_stages(site: Site, after: Coding, before: Coding) -> list[Stage]:
             for other in conflicts[index] & green
         )
 
-    running = [(kept(stage.protected | stage.permitted), kept(stage.permitted), stage) for stage in before.stages]
-    running = [entry for entry in running if entry[0] or not entry[2].protected | entry[2].permitted]
+    running = [
+        (kept(stage.protected + stage.permitted), kept(stage.permitted), (stage.green_s, stage.lost_s))
+        for stage in given
+        if kept(stage.protected + stage.permitted) or not stage.protected + stage.permitted
+    ]
     unserved = set().union(*(stage.protected | stage.permitted for stage in after.stages))
     unserved -= set().union(*(green for green, _, _ in running))
     for index in sorted(unserved):
@@ -65,13 +75,13 @@ def _in_old_stages(site: Site, after: Coding, before: Coding) -> list[Stage]:
             green.add(index)
         if not fitting:
             running.append(
-                ({index}, set(), next(one for one in after.stages if index in one.protected | one.permitted))
+                ({index}, set(), next(one[2:] for one in after.stages if index in one.protected | one.permitted))
             )
     stages = []
-    for green, waited, stage in running:
+    for green, waited, times in running:
         permitted = {index for index in waited if conflicts[index] & green}
         for index in sorted(green - permitted, key=lambda index: movements[index].angle):
             if conflicts[index] & (green - permitted):
                 permitted.add(index)
-        stages.append(Stage(frozenset(green - permitted), frozenset(permitted), stage.green_s, stage.lost_s))
+        stages.append(Stage(frozenset(green - permitted), frozenset(permitted), *times))
     return stages

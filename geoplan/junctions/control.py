@@ -12,7 +12,7 @@ from geoplan.junctions.merging import merge_nodes
 from geoplan.junctions.topology import Topology
 from geoplan.streets.geometry import LocalPlane, turn_angle
 from geoplan.streets.network import Network, Note, junction_table, make_table
-from geoplan.streets.road_classes import RAMPS
+from geoplan.streets.road_classes import RAMPS, ZONE_ACCESS
 
 STOP_LINE_METRES = 40.0  # a signal or sign further back is not the junction's
 LONE_SIGNAL_METRES = 20.0  # one signal alone, further back than this, is taken for a crossing
@@ -27,6 +27,7 @@ class Sign(NamedTuple):
     metres_to_end: float
     is_directed: bool = False  # the map says that it faces this traffic
     is_crossing: bool = False  # pedestrians cross there
+    is_surveyed: bool = True  # it was seen there, so it is worth a note if it controls nothing
 
 
 class _Facing(NamedTuple):
@@ -38,17 +39,23 @@ class _Facing(NamedTuple):
 
 
 def make_network(
-    nodes: gpd.GeoDataFrame, links: gpd.GeoDataFrame, bans: pd.DataFrame, signs: list[Sign], notes: list[Note]
+    nodes: gpd.GeoDataFrame,
+    links: gpd.GeoDataFrame,
+    bans: pd.DataFrame,
+    signs: list[Sign],
+    notes: list[Note],
+    *,
+    merge: bool = True,
 ) -> Network:
     """Merge nodes into junctions and give each its control. Signal plans come later, with the flows."""
     plane = LocalPlane(links)
-    topology = Topology(link_records(links, plane))
+    topology = Topology(link_records(links[~links["road_class"].isin(ZONE_ACCESS)], plane))
     node_ids = nodes["node_id"].tolist()
     places = dict(zip(node_ids, map(tuple, shapely.get_coordinates(plane.to_metres(nodes.geometry))), strict=True))
     facings = _facings(signs, topology)
     signalised = {facing.approach.to_node for facing in facings if facing.sign.kind == "signal"}
     junction_of = {node: node for node in node_ids}
-    for cluster in merge_nodes(topology, places, signalised):
+    for cluster in merge_nodes(topology, places, signalised) if merge else ():
         junction_id = min(node for node in cluster if topology.is_intersection(node))
         junction_of.update(dict.fromkeys(cluster, junction_id))
         detail = f"junction {junction_id}: nodes {' '.join(map(str, sorted(cluster)))}"
@@ -60,11 +67,14 @@ def make_network(
     guards: dict[int, list[_Facing]] = defaultdict(list)
     for facing in facings:
         guards[junction_of[facing.approach.to_node]].append(facing)
-    controls = {key: _control(group, guards.get(key, []), topology) for key, group in members.items()}
+    centroids = set(nodes.loc[nodes["is_centroid"], "node_id"])
+    controls = {
+        key: _control(group, guards.get(key, []), topology) for key, group in members.items() if key not in centroids
+    }
 
     link_signs = _link_signs(guards, controls, topology)
     used = {facing.sign.node for key, group in guards.items() if controls[key] == "signal" for facing in group}
-    for node in sorted({sign.node for sign in signs if sign.kind == "signal"} - used):
+    for node in sorted({sign.node for sign in signs if sign.kind == "signal" and sign.is_surveyed} - used):
         notes.append(Note("skipped", "signals that control no junction (crossings, meters)", f"node {node}"))
     nodes = nodes.assign(junction_id=nodes["node_id"].map(junction_of))
     links = links.assign(sign=links["link_id"].map(link_signs).fillna(""))
@@ -137,7 +147,7 @@ def _link_signs(guards: dict[int, list[_Facing]], controls: dict[int, str], topo
             elif kind in ("stop", "give_way"):
                 # On the junction's own node a sign faces the lesser road, or all if they are equal.
                 ranks = [link.rank for link in topology.entering[node]]
-                is_on_node = facing.sign.node == node
+                is_on_node = facing.sign.node == node and not facing.sign.is_directed
                 if not is_on_node or facing.approach.rank < max(ranks) or (kind == "stop" and len(set(ranks)) == 1):
                     signs.setdefault(facing.approach.id, kind)
     return signs

@@ -11,17 +11,17 @@ from scipy.sparse import lil_array
 
 from geoplan.oneway.streets import SENSE, Design, Street
 
-_ALL = set(itertools.product((-1, 0, 1), repeat=2))
+Senses = set[tuple[int, int]]
+
+_ALL = set(itertools.product((-1, 0, 1), (-1, 0, 1)))
 # The senses that two streets may have together, if both were drawn the same way. 0 is two-way.
-PAIR_KINDS = {
+PAIR_KINDS: dict[str, Senses] = {
     "partly_opposing": _ALL - {(1, 1), (-1, -1)},
     "completely_opposing": {(0, 0), (1, -1), (-1, 1)},
     "partly_unidirectional": _ALL - {(1, -1), (-1, 1)},
     "completely_unidirectional": {(0, 0), (1, 1), (-1, -1)},
 }
 LOOP_KINDS = ("loop", "clockwise_loop", "anticlockwise_loop")
-
-Senses = set[tuple[int, int]]
 
 
 class Constraint(NamedTuple):

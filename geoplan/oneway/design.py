@@ -15,7 +15,7 @@ from geoplan.errors import InputError
 from geoplan.formats.layers import TableSource
 from geoplan.oneway import evidence
 from geoplan.oneway.constraints import Rules
-from geoplan.oneway.orientation import Orientation
+from geoplan.oneway.neighbourhood import Neighbourhood
 from geoplan.oneway.problem import OneWayOptions, Problem, SearchMethod, SignalRule
 from geoplan.oneway.pruning import Choice, choose_design
 from geoplan.oneway.rule_files import constraint_table, read_schemes
@@ -38,7 +38,7 @@ from geoplan.threads import thread_count
 log = logging.getLogger("geoplan")
 
 # As shares of today's cost. A small network is cheap enough to search more finely.
-_RESOLUTION, _FINE_RESOLUTION, _SMALL_LINK_COUNT = 1e-5, 1e-7, 500
+_RESOLUTION, _FINE_RESOLUTION, _SMALL_LINK_COUNT = 2e-5, 1e-7, 500
 # The fresh solves and tables that follow a search take about this many times as long as those before it.
 _FINISHING_FACTOR = 7.0
 _MOST_ENUMERATED = 1_000_000
@@ -114,21 +114,18 @@ def design_one_way(
         raise InputError(f"There are {problem.design_count:.2g} designs, too many to enumerate. List fewer streets.")
 
     start = starting_design(problem)
-    count = len(start)
-    apart = (
-        Orientation(street_map).apart(rules.streets).reshape(count, 2, count, 2).min(axis=(1, 3))
-        if count
-        else np.zeros((0, 0))
-    )
+    neighbourhood = Neighbourhood(street_map, rules.streets)
     with checkpoint_folder(checkpoint, resume=resume) as folder:
         left = deadline - time.perf_counter()
         progress("Preparing the search", None)
-        search = run_search(problem, start, apart, max(left - reserve, 0.4 * left, 1e-3), folder, pool, progress)
+        search = run_search(
+            problem, start, neighbourhood, max(left - reserve, 0.4 * left, 1e-3), folder, pool, progress
+        )
         if search.was_interrupted:
             log.warning("Stopped. Checking the best design so far; Ctrl-C again to quit.")
         run = _conclude(problem, street_map, today, search, start, threads, progress)
         if not search.was_interrupted:
-            run = _with_comparisons(run, problem, own_schemes, deadline, pool, threads, progress)
+            run = _with_comparisons(run, problem, start, own_schemes, deadline, pool, threads, progress)
             clear_checkpoint(folder)
     return run
 
@@ -215,6 +212,7 @@ def _conclude(
 def _with_comparisons(
     run: Run,
     problem: Problem,
+    start: Design,
     schemes: dict[str, Design],
     deadline: float,
     workers: Workers,
@@ -232,7 +230,7 @@ def _with_comparisons(
                 "demand", ignore_index=True
             )
         progress("Comparing schemes", None)
-        base = base_design(problem) if time.perf_counter() + 2 * one_solve < deadline + 5 else None
+        base = base_design(problem, start) if time.perf_counter() + 2 * one_solve < deadline + 5 else None
         listed = [
             ("Today", today),
             *([("Fewest one-way streets", base)] if base else []),

@@ -148,13 +148,13 @@ class Evaluator:
             cost = sum(hours * equilibrium.total for hours, equilibrium in weighted)
             error = sum(hours * equilibrium.error for hours, equilibrium in weighted)
             wanted = max(tolerance, cost - threshold) if error < math.inf else tolerance
-            if error <= wanted:
+            if error <= wanted and error < math.inf:
                 break
             hours, equilibrium = max(weighted, key=lambda pair: pair[0] * pair[1].error)
             if not equilibrium.step(wanted / (hours * len(weighted))):
                 return INFEASIBLE
         distance = sum(
-            hours * float(one.lengths @ equilibrium.flow)
+            hours * float((one.lengths * equilibrium.flow).sum())
             for one, (hours, equilibrium) in zip(self._periods, weighted, strict=True)
         )
         # Where the steps run out, asking again would do no better.

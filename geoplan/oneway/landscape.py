@@ -2,17 +2,17 @@
 
 import itertools
 import math
-from collections import defaultdict
 
-import networkx as nx
 import numpy as np
 
 from geoplan.oneway.judge import Judge
-from geoplan.oneway.streets import SENSE, Design
+from geoplan.oneway.neighbourhood import Neighbourhood
+from geoplan.oneway.streets import BACKWARD, FORWARD, SENSE, TWO_WAY, Design
 
 Change = tuple[tuple[int, str, str], ...]  # streets, each with its state before and after
 
 _PAIR_SHARE, _NEIGHBOUR_SHARE, _FURTHER_SHARE = 0.15, 0.15, 0.05
+_CORRIDOR_SHARE, _CORRIDOR_GROWTH = 0.25, 0.75
 _RETRY_SHARE = 0.1  # of the moves that were far too dear when last tried
 
 
@@ -67,16 +67,12 @@ class PlainLandscape:
 
 
 class GuidedLandscape(PlainLandscape):
-    """Also moves couplets and touching streets together, and seldom retries a move that proved far too dear."""
+    """Also moves couplets, corridors and nearby streets together, and seldom retries a move that proved far too dear."""
 
-    def __init__(self, judge: Judge, touching: list[tuple[int, int]]) -> None:
+    def __init__(self, judge: Judge, neighbourhood: Neighbourhood) -> None:
         super().__init__(judge)
+        self.neighbourhood = neighbourhood
         self.rises: dict[Change, float] = {}
-        self._touching: dict[int, list[int]] = defaultdict(list)
-        for one, other in touching:
-            if one in self.free and other in self.free:
-                self._touching[one].append(other)
-                self._touching[other].append(one)
         streets = self.rules.streets
         self.single_moves = [{index: state} for index in self.free for state in streets[index].allowed]
         self.pair_moves = [
@@ -104,15 +100,19 @@ class GuidedLandscape(PlainLandscape):
 
     def propose(self, state: Design, allowance: float, cooled: float, rng: np.random.Generator) -> Design | None:
         """A random neighbour that meets the rules, or None if it is not worth evaluating."""
-        if self.pair_moves and rng.random() < _PAIR_SHARE:
+        draw = rng.random()
+        if self.pair_moves and draw < _PAIR_SHARE:
             states = self.pair_moves[rng.integers(len(self.pair_moves))]
+        elif draw > 1 - _CORRIDOR_SHARE:
+            states = self.corridor_move(state, rng)
         else:
             count = min(self.judge.problem.options.streets_per_move, len(self.free))
             chosen = rng.choice(self.free, count, replace=False).tolist()
             # Any number of streets can move at once, so every feasible design can be reached.
             while (draw := rng.random()) < _NEIGHBOUR_SHARE + _FURTHER_SHARE:
-                near = self._touching.get(chosen[-1], self.free) if draw < _NEIGHBOUR_SHARE else self.free
-                chosen.append(near[rng.integers(len(near))])
+                near = [index for index in self.neighbourhood.nearest(chosen[-1], 4) if index in self.free]
+                others = near if near and draw < _NEIGHBOUR_SHARE else self.free
+                chosen.append(others[rng.integers(len(others))])
             states = {index: self._other_state(state, index, rng) for index in chosen}
         new = self.moved(state, states, rng)
         if new is None or new in self.judge.outcomes:
@@ -123,12 +123,19 @@ class GuidedLandscape(PlainLandscape):
             else new
         )
 
-    def groups(self, streets: list[int]) -> list[list[int]]:
-        """These streets in groups that touch or are linked."""
-        graph = nx.Graph((one, other) for one, others in self._touching.items() for other in others)
-        graph.add_edges_from((one, other) for one, links in self.rules.linked.items() for other, _ in links)
-        graph.add_nodes_from(streets)
-        return sorted(sorted(group) for group in nx.connected_components(graph.subgraph(streets)))
+    def corridor_move(self, design: Design, rng: np.random.Generator) -> dict[int, str]:
+        """Another state for a random street, and the same for streets that carry on from it.
+
+        Widening one street of a route only moves its queue to the next, so single moves miss such gains.
+        """
+        first = self.free[rng.integers(len(self.free))]
+        wanted = self._other_state(design, first, rng)
+        states = {}
+        for index, sense in self.neighbourhood.corridor((first, SENSE[wanted] or 1), rng, _CORRIDOR_GROWTH):
+            state = (FORWARD if sense > 0 else BACKWARD) if SENSE[wanted] else TWO_WAY
+            if state in self.rules.streets[index].allowed:
+                states[index] = state
+        return states | {first: wanted}
 
     def expected_rise(self, design: Design, new: Design) -> float:
         """From when this move, or each of its parts, was last tried; minus infinity if it never was."""

@@ -13,6 +13,8 @@ from scipy.spatial.distance import squareform
 from geoplan.equilibrium.arrays import Floats
 from geoplan.oneway.judge import Judge
 from geoplan.oneway.landscape import GuidedLandscape, PlainLandscape
+from geoplan.oneway.local_search import better, descend, kick_and_descend, recombine, try_to_escape
+from geoplan.oneway.neighbourhood import Neighbourhood
 from geoplan.oneway.problem import Problem
 from geoplan.oneway.streets import Design
 from geoplan.progress import Progress, silent
@@ -20,9 +22,10 @@ from geoplan.search.annealing import anneal
 from geoplan.search.budget import Budget
 from geoplan.search.journal import Journal
 
-X = dict(rounds=3, first=0.3, anneal=0.75, accept=0.8)
+_ROUNDS = 3
+_ANNEALING_SHARE = 0.8  # of what the first descent leaves
+_COOLING_SHARE = 0.8  # of each round, which ends in a descent
 _ESCAPE_SHARE = 0.1
-_ESCAPE_SIZES = (2, 5)
 
 
 class Chain(NamedTuple):
@@ -31,7 +34,7 @@ class Chain(NamedTuple):
     problem: Problem
     number: int
     start: Design
-    apart: Floats  # the least distance between the ends of each two streets
+    neighbourhood: Neighbourhood
     max_evaluations: float
     max_seconds: float
     journal: Path
@@ -67,7 +70,7 @@ def run_chain(chain: Chain, progress: Progress = silent) -> ChainResult:
     elif method == "paper" and problem.design_count > 1:
         landscape = PlainLandscape(judge)
         rounds = [anneal(landscape, chain.start, problem.options.schedule, budget.part(_main_share(problem)), rng).best]
-        escape = _try_to_escape(landscape, rounds[0], budget, rng)[1]
+        escape = try_to_escape(landscape, rounds[0], budget, rng)[1]
     elif method == "default" and problem.design_count > 1:
         rounds, escape = _descend_and_anneal(judge, chain, budget, rng)
     return ChainResult(journal.read(), rounds, escape, judge.meter.seconds)
@@ -80,89 +83,21 @@ def _main_share(problem: Problem) -> float:
 def _descend_and_anneal(
     judge: Judge, chain: Chain, budget: Budget, rng: np.random.Generator
 ) -> tuple[list[Design], dict[str, int]]:
-    """Descend from the start, then anneal from it several times, each with its own random numbers."""
-    problem = chain.problem
-    landscape = GuidedLandscape(judge, np.argwhere(np.triu(chain.apart == 0, 1)).tolist())
+    """Descend from the start; anneal from it several times, each with its own seed; combine the results."""
+    problem, landscape = chain.problem, GuidedLandscape(judge, chain.neighbourhood)
     main = budget.part(_main_share(problem))
-
-    def better(one: Design, other: Design) -> Design:
-        return min(one, other, key=lambda design: judge.value(design, problem.resolution))
-
-    best, rounds = _descend(landscape, chain.start, main, rng, main.part(X["first"])), []
-    for number, own in enumerate(rng.spawn(X["rounds"])):
-        # A cooling needs some sweeps of all moves. With less, descent makes better use of what there is.
-        part = main.part(1 / (X["rounds"] - number))
-        if part.is_spent:
-            break
-        found = anneal(landscape, chain.start, problem.options.schedule, part.part(X["anneal"]), own).best
-        rounds.append(_descend(landscape, found, part, own))
-        best = _recombine(
-            landscape, better(best, rounds[-1]), rounds[-1] if better(best, rounds[-1]) == best else best, main
-        )
-    best, escape = _try_to_escape(landscape, _descend(landscape, best, budget, rng), budget, rng)
-    _descend(landscape, best, budget, rng)
+    best, rounds = descend(landscape, chain.start, main, rng), []
+    annealing = main.part(_ANNEALING_SHARE)
+    for number, own in enumerate(rng.spawn(_ROUNDS)):
+        part = annealing.part(1 / (_ROUNDS - number))
+        if not part.is_spent:
+            found = anneal(landscape, chain.start, problem.options.schedule, part.part(_COOLING_SHARE), own).best
+            rounds.append(descend(landscape, found, part, own))
+            best = recombine(landscape, best, rounds[-1], main)
+    best = descend(landscape, kick_and_descend(landscape, best, main, rng), budget, rng)
+    best, escape = try_to_escape(landscape, best, budget, rng)
+    descend(landscape, best, budget, rng)
     return rounds, escape
-
-
-def _descend(
-    landscape: GuidedLandscape, design: Design, budget: Budget, rng: np.random.Generator, soft: Budget | None = None
-) -> Design:
-    """Take every move that pays, the most promising first, until none does."""
-    landscape.move_to(design)
-    resolution = landscape.resolution
-    value, has_moved = landscape.value(design, resolution), True
-    while has_moved and not (soft and soft.is_spent):
-        has_moved = False
-        for moves in (landscape.single_moves, landscape.pair_moves):
-            tried = ((landscape.moved(design, move, rng), move) for move in moves)
-            ranked = sorted(
-                ((landscape.expected_rise(design, new), place, move) for place, (new, move) in enumerate(tried) if new)
-            )
-            for _, _, move in ranked:
-                if budget.is_spent:
-                    return design
-                new = landscape.moved(design, move, rng)
-                if new and (found := landscape.value(new, resolution, value - resolution)) < value - resolution:
-                    design, value, has_moved = new, found, True
-                    landscape.move_to(design)
-    return design
-
-
-def _recombine(landscape: GuidedLandscape, design: Design, donor: Design, budget: Budget) -> Design:
-    """Take over from another good design each small group of its streets that pays."""
-    landscape.move_to(design)
-    resolution, differing = landscape.resolution, [index for index, state in enumerate(donor) if state != design[index]]
-    value = landscape.value(design, resolution)
-    for group in landscape.groups(differing):
-        new = landscape.rules.with_states(design, {index: donor[index] for index in group}, None)
-        if (
-            new
-            and landscape.rules.allow(new)
-            and not budget.is_spent
-            and (found := landscape.value(new, resolution, value)) < value - resolution
-        ):
-            design, value = new, found
-            landscape.move_to(design)
-    return design
-
-
-def _try_to_escape(
-    landscape: PlainLandscape, best: Design, budget: Budget, rng: np.random.Generator
-) -> tuple[Design, dict[str, int]]:
-    """The paper's test of an answer: try random designs that differ from it in two streets, and in five."""
-    landscape.move_to(best)
-    resolution, trials = landscape.resolution, landscape.judge.problem.options.escape_trials
-    value, tried, improved = landscape.value(best, resolution), 0, 0
-    for size in itertools.islice(itertools.cycle(_ESCAPE_SIZES), 10 * trials):
-        if tried == trials or budget.is_spent:
-            break
-        new = landscape.shaken(best, size, rng)
-        found = landscape.value(new, resolution, value) if new else math.inf
-        tried += found < math.inf
-        if new and found < value - resolution:
-            best, value, improved = new, found, improved + 1
-            landscape.move_to(best)
-    return best, {"trials": tried, "improvements": improved}
 
 
 def _enumerate(judge: Judge, start: Design, members: list[int], budget: Budget) -> list[Design]:
@@ -181,18 +116,19 @@ def _enumerate(judge: Judge, start: Design, members: list[int], budget: Budget) 
 
 def _zone_by_zone(judge: Judge, chain: Chain, budget: Budget) -> None:
     """Enumerate each zone of nearby streets alone, and combine their best. With a budget, larger zones follow."""
-    problem = chain.problem
+    problem, landscape = chain.problem, PlainLandscape(judge)
     for size in range(2, 13) if budget.is_limited else [4]:
         judge.current = combined = chain.start
-        zones = list(_zones(chain.apart, size))
+        zones = list(_zones(chain.neighbourhood.apart, size))
         # What is held back pays for putting the zones together.
         part = budget.part(0.9)
         ranked = [_enumerate(judge, chain.start, zone, part) for zone in zones]
         for zone, designs in zip(zones, ranked, strict=True):
-            for design in designs:
+            # Zones interact, so one whose best design does harm gives way to its next best.
+            for design in itertools.takewhile(chain.start.__ne__, designs):
                 new = tuple(design[index] if index in zone else state for index, state in enumerate(combined))
-                if not budget.is_spent and problem.rules.allow(new) and judge.value(new, problem.resolution) < math.inf:
-                    judge.current = combined = new
+                if not budget.is_spent and problem.rules.allow(new) and better(landscape, combined, new) == new:
+                    combined = new
                     break
         if part.is_spent or size >= len(chain.start):
             return

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import json
+import logging
 import math
 import tempfile
 from collections.abc import Iterator
@@ -13,11 +14,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from geoplan._version import __version__
-from geoplan.equilibrium.arrays import Floats
 from geoplan.errors import InputError
 from geoplan.oneway.evaluator import Outcome
-from geoplan.oneway.judge import outcomes_in
+from geoplan.oneway.judge import CHECKPOINT_EVALUATIONS, outcomes_in
 from geoplan.oneway.methods import Chain, ChainResult, run_chain
+from geoplan.oneway.neighbourhood import Neighbourhood
 from geoplan.oneway.problem import Problem
 from geoplan.oneway.streets import Design
 from geoplan.progress import Progress
@@ -37,7 +38,13 @@ class Search(NamedTuple):
 
 
 def run_search(
-    problem: Problem, start: Design, apart: Floats, seconds: float, folder: Path, workers: Workers, progress: Progress
+    problem: Problem,
+    start: Design,
+    neighbourhood: Neighbourhood,
+    seconds: float,
+    folder: Path,
+    workers: Workers,
+    progress: Progress,
 ) -> Search:
     """Share the evaluations, and these seconds, among the chains. Ctrl-C ends them with what they have."""
     options = problem.options
@@ -48,7 +55,8 @@ def run_search(
     seconds = _agree_with_checkpoint(problem, folder, seconds / workers.rounds(count))
     each = max(evaluations // count, 1) if evaluations < math.inf else math.inf
     chains = [
-        Chain(problem, number, start, apart, each, seconds, folder / f"chain-{number}.jsonl") for number in range(count)
+        Chain(problem, number, start, neighbourhood, each, seconds, folder / f"chain-{number}.jsonl")
+        for number in range(count)
     ]
 
     def report() -> None:
@@ -110,6 +118,8 @@ def _agree_with_checkpoint(problem: Problem, folder: Path, seconds: float) -> fl
             f"{folder} is the checkpoint of a run with another study, other options or another release. Repeat that "
             "run's command exactly, or leave out --resume to start again."
         )
+    done = sum(len(Journal(path).rewind(CHECKPOINT_EVALUATIONS)) for path in folder.glob("chain-*.jsonl"))
+    logging.getLogger("geoplan").info("Resuming after %s evaluations.", f"{done:,}")
     return float(earlier[0]["seconds"])
 
 

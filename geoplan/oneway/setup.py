@@ -111,7 +111,8 @@ def starting_design(problem: Problem) -> Design:
         for index, street in enumerate(rules.streets)
         for state in street.allowed
     }
-    if (design := _first_feasible(problem, rules, changes)) is None:
+    designs = itertools.islice(rules.cheapest_designs(changes), _MOST_STARTS_TRIED)
+    if (design := next(filter(problem.evaluator.is_feasible, designs), None)) is None:
         forced = [street.name for street in rules.streets if street.today not in street.allowed]
         cause = f"{', '.join(forced)} may not stay as today" if forced else "Today's network breaks the constraints"
         raise InputError(
@@ -121,17 +122,22 @@ def starting_design(problem: Problem) -> Design:
     return design
 
 
-def base_design(problem: Problem) -> Design | None:
-    """The feasible design with the fewest one-way streets."""
+def base_design(problem: Problem, start: Design) -> Design:
+    """The design with the fewest one-way streets, or if that is not feasible, the nearest reached street by street."""
     streets = problem.rules.streets
     costs = {
         (index, state): abs(SENSE[state]) * (len(streets) + 1.0) + (state != street.today)
         for index, street in enumerate(streets)
         for state in street.allowed
     }
-    return _first_feasible(problem, Rules(streets, problem.rules.constraints, None), costs)
-
-
-def _first_feasible(problem: Problem, rules: Rules, costs: dict[tuple[int, str], float]) -> Design | None:
-    designs = itertools.islice(rules.cheapest_designs(costs), _MOST_STARTS_TRIED)
-    return next((design for design in designs if design == rules.today or problem.evaluator.is_feasible(design)), None)
+    rules, is_feasible = Rules(streets, problem.rules.constraints, None), problem.evaluator.is_feasible
+    ideal, design, before = next(rules.cheapest_designs(costs)), start, None
+    if ideal == start or is_feasible(ideal):
+        return ideal
+    while design != before:
+        before = design
+        for index, state in enumerate(ideal):
+            new = rules.with_states(design, {index: state}, None)
+            if new and sum(map(costs.__getitem__, enumerate(new))) < sum(map(costs.__getitem__, enumerate(design))):
+                design = new if is_feasible(new) else design
+    return design

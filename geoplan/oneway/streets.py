@@ -1,5 +1,6 @@
 """Streets, the states they can take, and what each state does to their links."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -124,7 +125,7 @@ class StreetMap:
     def make_street(self, name: str, pieces: Sequence[Piece], allowed: Sequence[str]) -> Street:
         """A street along these pieces."""
         inside: list[Piece] = []
-        for before, after in zip(pieces, pieces[1:], strict=False):
+        for before, after in itertools.pairwise(pieces):
             start, end = self.nodes(before)[1], self.nodes(after)[0]
             if start != end:
                 graph = nx.DiGraph()
@@ -132,7 +133,7 @@ class StreetMap:
                 for piece in self._inside[self.junction_of[start]]:
                     graph.add_edge(*self.nodes(piece), piece=piece, weight=self.lengths[piece.row])
                 path = nx.shortest_path(graph, start, end, "weight") if nx.has_path(graph, start, end) else []
-                inside += [graph.edges[step]["piece"] for step in nx.utils.pairwise(path)]
+                inside += [graph.edges[step]["piece"] for step in itertools.pairwise(path)]
         ordered = tuple(state for state in STATES if state in allowed)
         return Street(name, tuple(pieces), tuple(inside), self.possible_states(pieces)[0], ordered)
 
@@ -154,7 +155,7 @@ def widen(study: Study, streets: Sequence[Street]) -> tuple[Study, list[Street]]
         pieces = tuple(map(complete, street.pieces))
         whole.append(street._replace(pieces=pieces, inside=tuple(map(complete, street.inside))))
         # A new approach gets the sign that faces the street's traffic from the other side.
-        for before, after in zip(pieces, pieces[1:], strict=False):
+        for before, after in itertools.pairwise(pieces):
             old, new = sorted((before.along, after.against))
             if old < len(links) <= new:
                 signs[new] = links["sign"].iloc[old]
@@ -178,10 +179,11 @@ def edited_links(study: Study, street: Street, state: str, gains: Gains) -> pd.D
     links = study.network.links
     if state == street.today:
         return links.iloc[:0]
-    rows, values = [], []
+    rows: list[int] = []
+    values = []
     for piece in street.pieces:
         lanes, capacities = (links[column].to_numpy()[list(piece)] for column in ("lanes", "lane_capacity"))
-        wanted = _split_lanes(*lanes, state, is_whole=study.settings.network.junction_model)
+        wanted = _split_lanes(lanes[0], lanes[1], state, is_whole=study.settings.network.junction_model)
         if wanted == tuple(lanes):
             continue
         gained = int(all(lanes)) - int(all(wanted))  # 1 on going one-way, −1 on going two-way

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geoplan.report.parts import Grid, cost_unit, number, plural
+from geoplan.report.parts import Grid, cost_unit, grid, number, plural
 from geoplan.results.run import Run
 
 TITLES = {
     "assign": "Traffic assignment",
     "check": "Network check",
     "oneway": "One-way street study",
-    "compare": "Comparison",
+    "counts": "Fit to counts",
+    "select": "Select-link analysis",
 }
 CONTROL_NAMES = {
     "signal": "signals",
@@ -41,6 +42,17 @@ def headline(run: Run) -> str:
             else "every trip has a route"
         )
         return f"The network has {plural(len(run.links), 'link')} and {signals}, and {reach}."
+    if summary["kind"] == "counts":
+        shares = {name: f"{100 * fit['share_geh_under_5']:.0f}%" for name, fit in summary["fit"].items()}
+        held = f", and {shares['held_out_after']} of those held out" if "held_out_after" in shares else ""
+        return f"Flows match {shares['after']} of counts to GEH 5 ({shares['before']} before){held}."
+    if summary["kind"] == "select":
+        own = summary["selection"]
+        text = f"{number(own['trips'], 0)} trips use {summary['settings']['select']['street'] or 'the selected links'}."
+        if "trips_staying" in own and own["trips"]:
+            seconds = 3600 * (own["hours_after"] - own["hours"]) / own["trips"]
+            text += f" After the change {number(own['trips_staying'], 0)} still do, and they all take {abs(seconds):.0f} s {'more' if seconds > 0 else 'less'} on average."
+        return text
     if "baseline" not in summary:
         routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
         minutes = 60 * summary["vehicle_hours"] / (routed or 1)
@@ -48,8 +60,6 @@ def headline(run: Run) -> str:
     before = summary["baseline"]["total_cost"]
     saving = before - summary["total_cost"]
     amount = f"{number(abs(saving))} {unit}, {100 * abs(saving) / (before or 1):.2f}% of"
-    if summary["kind"] == "compare":
-        return f"The second run {'saves' if saving >= 0 else 'adds'} {amount} the first one's total."
     if not len(run.changes):
         return f"No change that was tried on {plural(len(summary['design']), 'street')} improves on today's network."
     return f"Changing {plural(len(run.changes), 'street')} {'saves' if saving >= 0 else 'adds'} {amount} today's total."
@@ -59,9 +69,13 @@ def cautions(run: Run) -> list[str]:
     """What limits the finding."""
     summary, said = run.summary, []
     if summary["synthetic_demand"]:
-        said.append(
-            "The demand is synthetic: a plausible peak hour made up from the streets alone. Use real trips before deciding anything."
+        sources = {period["source"] for period in summary["settings"]["demand"]["periods"]}
+        basis = (
+            "a plausible peak hour made up from the streets"
+            if "streets" in sources
+            else "a gravity model of population and jobs"
         )
+        said.append(f"The demand is synthetic, from {basis}. Check it against real trips before deciding anything.")
     if not summary.get("converged", True):
         gap = max(one["relative_gap"] for one in (summary, summary.get("baseline", summary)))
         said.append(
@@ -75,8 +89,6 @@ def cautions(run: Run) -> list[str]:
         said.append(
             "The allowed states or the constraints rule out today's network, so the design may be worse than it."
         )
-    if summary["kind"] == "compare" and abs(summary["trips"] - summary["baseline"]["trips"]) > 1e-6 * summary["trips"]:
-        said.append("The two runs have different numbers of trips, so their totals do not compare like with like.")
     return said
 
 
@@ -95,6 +107,17 @@ def key_figures(run: Run) -> Grid:
             if key in summary["controls"]
         ]
         return Grid(["Study", ""], rows, [False, True])
+    if summary["kind"] == "counts":
+        fits = summary["fit"].values()
+        columns = {
+            "": [name.replace("held_out_", "held out, ").capitalize() for name in summary["fit"]],
+            "Counts": ([fit["counts"] for fit in fits], 0),
+        }
+        columns |= {
+            "GEH under 5, %": ([100 * fit["share_geh_under_5"] for fit in fits], 1),
+            "Mean GEH": ([fit["mean_geh"] for fit in fits], 1),
+        }
+        return grid(columns | {"%RMSE": ([fit["percent_rmse"] for fit in fits], 1)})
     measures = list(MEASURES)
     if abs(summary["total_cost"] - summary["vehicle_hours"]) > 1e-9 * summary["total_cost"]:
         measures.insert(0, ("total_cost", f"Total cost, {cost_unit(run)}", 1, 1))

@@ -42,7 +42,7 @@ def map_parts(drawn: folium.Map) -> dict[str, str]:
     return {part: getattr(figure, part).render() for part in ("header", "html", "script")}
 
 
-class _Verbatim(Element):
+class _Verbatim(Element):  # type: ignore[misc]
     """Text that must not be read as a template."""
 
     def __init__(self, text: str) -> None:
@@ -53,12 +53,12 @@ class _Verbatim(Element):
         return self._text
 
 
-class _RunLayers(MacroElement):
+class _RunLayers(MacroElement):  # type: ignore[misc]
     def __init__(self, data: dict[str, Any]) -> None:
         super().__init__()
         self._json = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
-    def render(self, **_: Any) -> None:  # type: ignore[override]
+    def render(self, **_: Any) -> None:
         figure: Any = self.get_root()
         parent: Any = self._parent
         folder = Path(leaflet.BASE_DIR)

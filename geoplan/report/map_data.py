@@ -62,14 +62,19 @@ def map_data(run: Run) -> dict[str, Any]:
         }
         | {
             key: _rounded(links[column])
-            for key, column in (("before", "baseline_flow"), ("selected", "selected_flow"))
+            for key, column in (
+                ("before", "baseline_flow"),
+                ("selected", "selected_flow"),
+                ("selectedBefore", "baseline_selected_flow"),
+            )
             if column in links
         },
         "junctions": _junctions(run, place, links),
     }
-    inside, changes, zones = (run.tables.get(name) for name in ("inside_links", "changes", "zones"))
+    inside, changes, zones = (run.tables.get(name, pd.DataFrame()) for name in ("inside_links", "changes", "zones"))
     data["inside"] = lines.add(place(inside)) if has_shapes(inside) else []
     data["changes"] = []
+    data["selection"] = lines.add(place(chosen)) if has_shapes(chosen := run.tables.get("selected_links")) else []
     if has_shapes(changes):
         data["changes"] = list(
             zip(lines.add(place(changes)), changes["street"], changes["today"], changes["state"], strict=True)

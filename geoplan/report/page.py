@@ -2,6 +2,7 @@
 
 import jinja2
 
+from geoplan.report.demand import count_sections, selection_sections
 from geoplan.report.findings import TITLES, cautions, headline, key_figures
 from geoplan.report.map import asset, draw_map, map_parts
 from geoplan.report.map_data import has_shapes
@@ -12,7 +13,8 @@ from geoplan.results.run import Run
 _SECTIONS = {
     "check": (assumption_sections,),
     "assign": (traffic_sections, assumption_sections),
-    "compare": (traffic_sections, assumption_sections),
+    "counts": (count_sections, traffic_sections, assumption_sections),
+    "select": (selection_sections, traffic_sections, assumption_sections),
     "oneway": (oneway_sections, traffic_sections, assumption_sections),
 }
 

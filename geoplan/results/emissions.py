@@ -17,7 +17,7 @@ def emission_totals(km: Floats, hours: Floats, settings: EmissionSettings) -> di
 
     def grams(curve: tuple[float, ...]) -> float:
         a, b, c, d, e = curve
-        return float(km @ np.maximum((a + c * speed + e * speed**2) / (1 + b * speed + d * speed**2), 0.0))
+        return float((km * np.maximum((a + c * speed + e * speed**2) / (1 + b * speed + d * speed**2), 0.0)).sum())
 
     return {
         "fuel_litres": grams(settings.fuel) / settings.fuel_grams_per_litre,

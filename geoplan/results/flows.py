@@ -16,7 +16,7 @@ def turn_lengths(model: Model) -> Floats:
     for turn, path in enumerate(model.paths):
         if len(path) > 2:
             lengths[turn] += sum(length_of[link] for link in path[1:-1])
-    return lengths
+    return np.asarray(lengths)
 
 
 def turn_hours(solution: Solution) -> Floats:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from geoplan.streets.geometry import LocalPlane, points_along
 
 NO_TWIN = -1
-_SAME_ROAD_METRES = 1.5
+# In OpenStreetMap both directions share one line. Other sources may draw each on its own side of the road.
+_SAME_LINE_METRES, _SAME_ROAD_METRES = 1.5, 10.0
 
 
 def find_twins(links: gpd.GeoDataFrame) -> NDArray[np.int64]:
@@ -20,12 +21,13 @@ def find_twins(links: gpd.GeoDataFrame) -> NDArray[np.int64]:
     """
     lines = LocalPlane(links).to_metres(links.geometry)
     middles = np.nan_to_num(points_along(lines, shapely.length(lines) / 2)).tolist()
+    reach = _SAME_LINE_METRES if (links["osm_ways"] != "").any() else _SAME_ROAD_METRES
     twins = np.full(len(links), NO_TWIN)
     waiting: dict[tuple[int, int], list[int]] = defaultdict(list)
     for row, (start, end) in enumerate(zip(links["from_node"].tolist(), links["to_node"].tolist(), strict=True)):
         x, y = middles[row]
         for other in waiting.get((end, start), ()):
-            if abs(middles[other][0] - x) + abs(middles[other][1] - y) <= _SAME_ROAD_METRES:
+            if abs(middles[other][0] - x) + abs(middles[other][1] - y) <= reach:
                 twins[row], twins[other] = other, row
                 waiting[end, start].remove(other)
                 break

@@ -143,7 +143,7 @@ def _check_links(
         speed_source=links["speed_source"].where(links["speed_kmh"].notna() | has_time, "default"),
         lanes=links["lanes"].fillna(defaults["lanes_each_way"]),
         lane_capacity=links["lane_capacity"].fillna(defaults["lane_capacity"]),
-        speed_kmh=links["speed_kmh"].fillna(defaults["speed_kmh"].where(~has_time)),
+        speed_kmh=links["speed_kmh"].fillna(defaults["speed_kmh"].where(~has_time | settings.network.junction_model)),
     )
     for column in ("lanes", "length", "bpr_alpha", "bpr_beta", "toll"):
         check.number(links[column])

@@ -81,7 +81,7 @@ function draw() {
   stroke(numbers((i) => links.rank[i] < 0), "#b9d8c2", 1);
   stroke(numbers((i) => links.rank[i] >= 0 && links.rank[i] < 6), "#d8d8d3", 1.6 * growth);
   stroke([...numbers((i) => links.rank[i] >= 6), ...data.inside.filter(isVisible)], "#bdbdb7", 2.4 * growth);
-  if (shown.changes) stroke(data.changes.map(([number]) => number), "#ffe45e", 22 * Math.min(growth, 1.3));
+  stroke([...data.selection, ...(shown.changes ? data.changes.map(([number]) => number) : [])], "#ffe45e", 22 * Math.min(growth, 1.3));
 
   // Bands of one colour and width are drawn together, the widest last.
   const bands = new Map();

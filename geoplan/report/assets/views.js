@@ -25,7 +25,9 @@ function flowView(name, values, full, colourOf = () => BLUE, keys = []) {
 const views = [];
 if (data.hasFlows) {
   const full = fullBand(links.flow);
-  if (links.selected) views.push(flowView("Users of the selected links", links.selected, fullBand(links.selected)));
+  const users = links.selected && fullBand(links.selectedBefore ?? links.selected);
+  if (links.selected) views.push(flowView(links.before ? "Its users, after" : "Its users", links.selected, users));
+  if (links.selectedBefore) views.push(flowView("Its users, before", links.selectedBefore, users));
   if (links.before) {
     const changes = links.flow.map((flow, i) => flow - links.before[i]);
     const keys = [[ORANGE, "more traffic"], [BLUE, "less traffic"]];
@@ -42,7 +44,7 @@ if (data.hasFlows) {
 const zoneColour = ([, , , , seconds]) => (Math.abs(seconds) < 0.5 ? "#6b8f71" : seconds > 0 ? ORANGE : BLUE);
 
 function describeZone([, , id, trips, seconds]) {
-  const change = links.before ? `, ${signed(seconds)} s each` : "";
+  const change = data.changes.length ? `, ${signed(seconds)} s each` : "";
   return element("div", element("b", `Zone ${id}`), element("div", `${count(trips)} trips start here${change}`));
 }
 
@@ -65,7 +67,8 @@ function drawLegend(legend, shown, pixels, junctions) {
   const rows = [1, 0.5].map((share) => key("#777", `${count(full * share)} ${unit}`, pixels * share));
   rows.push(...keys.map(([colour, text]) => key(colour, text)));
   if (shown.changes && data.changes.length) rows.push(key("#ffe45e", "changed street, › new direction", 10));
+  if (data.selection.length) rows.push(key("#ffe45e", "selected links", 10));
   for (const control of new Set(junctions.map((junction) => junction[3]))) rows.push(key(CONTROLS[control].colour, CONTROLS[control].name.toLowerCase(), 8, 8));
-  if (shown.zones && links.before) rows.push(key(BLUE, "zone's trips are quicker", 10, 10), key(ORANGE, "zone's trips are slower", 10, 10));
+  if (shown.zones && data.changes.length) rows.push(key(BLUE, "zone's trips are quicker", 10, 10), key(ORANGE, "zone's trips are slower", 10, 10));
   legend.replaceChildren(element("b", name), ...rows);
 }

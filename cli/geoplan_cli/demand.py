@@ -1,0 +1,65 @@
+"""The command that gives a study its trips."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import geoplan
+from geoplan_cli.console import print_findings, print_study, showing_progress
+from geoplan_cli.options import Crs, Fields, Overwrite, Seed, StudyFolder, Threads, library_options, pairs
+
+
+def demand(
+    study: StudyFolder,
+    matrix: Annotated[
+        Path | None, Option(metavar="FILE", help="Trips per hour: long or square CSV, Excel or OMX.")
+    ] = None,
+    matrix_name: Annotated[str | None, Option(help="The sheet, column or OMX matrix to read.")] = None,
+    zones: Annotated[
+        Path | None, Option(metavar="FILE", help="Polygons, points or a table, with any population and jobs.")
+    ] = None,
+    fields: Fields = None,
+    crs: Crs = None,
+    period: Annotated[str | None, Option(metavar="NAME", help="The period to add or change.")] = None,
+    hours: Annotated[float | None, Option(help="The period's weight.")] = None,
+    time: Annotated[str | None, Option(help="When the period's timed bans are judged, such as 'Tu 17:00'.")] = None,
+    transpose: Annotated[bool, Option("--transpose", help="Reverse the trips, as for an evening peak.")] = False,
+    mean_trip_km: Annotated[float | None, Option(help="For the gravity model.")] = None,
+    mean_trip_minutes: Annotated[float | None, Option(help="For the gravity model. By default 12.")] = None,
+    trip_rate: Annotated[float | None, Option(help="Car trips per resident in the hour. By default 0.2.")] = None,
+    scale: Annotated[float | None, Option(help="A factor on the trips of all periods.")] = None,
+    counts: Annotated[Path | None, Option(metavar="FILE", help="Adjust the trips to these counts.")] = None,
+    count_field: Annotated[str | None, Option(help="The column of counts.")] = None,
+    count_factor: Annotated[
+        float, Option(help="Turns counts into vehicles per hour, such as 0.09 for daily ones.")
+    ] = 1.0,
+    holdout: Annotated[float, Option(help="The share of counts on which to test the fit.")] = 0.2,
+    rounds: Annotated[int, Option(help="More rounds fit counts closer, and change the trips more.")] = 12,
+    seed: Seed = 0,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Give a study your own zones, trips or counts. With no options, show what it has."""
+    options = library_options(locals() | {"fields": pairs(fields, "--field")})
+    fitting = {
+        name: options.pop(name) for name in ("counts", "count_field", "count_factor", "holdout", "rounds", "seed")
+    }
+    changed = before = geoplan.load_study(study)
+    run = None
+    with showing_progress() as progress:
+        if any(
+            value is not None and value is not False
+            for name, value in options.items()
+            if name not in ("period", "threads")
+        ):
+            changed = geoplan.set_demand(changed, **options, progress=progress)
+        if counts:
+            changed, run = geoplan.fit_to_counts(changed, **fitting, period=period, threads=threads, progress=progress)
+            run.save(study / "counts", overwrite=overwrite)
+        if changed is not before:
+            changed.save(study, overwrite=overwrite)
+    print_study(changed, changed.notes[~changed.notes["detail"].isin(before.notes["detail"])])
+    if run:
+        print_findings(run)
+        print(f"Report: {study / 'counts' / 'report.html'}")

@@ -1,0 +1,205 @@
+"""Giving a study other zones or other trips."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from geoplan.demand.gravity import fit_decay, gravity_matrix, mean_trip_cost
+from geoplan.demand.synthetic import MEAN_TRIP_HOURS, with_synthetic_demand
+from geoplan.demand.zones import read_zones, with_zones
+from geoplan.demand.zoning import guess_trip_ends
+from geoplan.equilibrium.arrays import Floats, copy_supply
+from geoplan.equilibrium.first_plans import with_timed_plans
+from geoplan.equilibrium.model import compile_model
+from geoplan.equilibrium.skims import skim
+from geoplan.equilibrium.solution import priced
+from geoplan.equilibrium.sweeps import repeated_solver
+from geoplan.errors import InputError
+from geoplan.formats.layers import TableSource
+from geoplan.formats.matrices import read_matrices
+from geoplan.progress import Progress, silent
+from geoplan.results.flows import turn_lengths
+from geoplan.settings import KM_PER_UNIT, Period, Section, checked
+from geoplan.streets.network import Note
+from geoplan.study import Study
+from geoplan.threads import thread_count
+
+TRIPS_PER_RESIDENT = 0.2  # by car, in a peak hour
+
+
+class GravityOptions(Section):
+    """How zones' population and jobs become trips."""
+
+    mean_trip_km: float | None = Field(gt=0)
+    mean_trip_minutes: float | None = Field(gt=0)
+    trip_rate: float | None = Field(gt=0)
+
+
+def set_demand(
+    study: Study,
+    *,
+    matrix: TableSource | None = None,
+    matrix_name: str | None = None,
+    zones: TableSource | None = None,
+    fields: Mapping[str, str] | None = None,
+    crs: Any = None,
+    period: str | None = None,
+    hours: float | None = None,
+    time: str | None = None,
+    transpose: bool = False,
+    mean_trip_km: float | None = None,
+    mean_trip_minutes: float | None = None,
+    trip_rate: float | None = None,
+    scale: float | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Study:
+    """A copy of the study with new zones, or with new trips or settings for one period. docs/demand.md has the rules.
+
+    Trips per hour come from `matrix`; or else from the zones' population and jobs by a gravity model; or, for new
+    zones without those, from the streets. With `transpose` alone, a new period gets the first one's trips reversed.
+    """
+    gravity = checked(
+        GravityOptions,
+        {"mean_trip_km": mean_trip_km, "mean_trip_minutes": mean_trip_minutes, "trip_rate": trip_rate},
+        "Options",
+    )
+    wants_gravity = any(gravity.model_dump().values())
+    if (matrix is not None and wants_gravity) or (mean_trip_km and mean_trip_minutes):
+        raise InputError("Give a matrix, a mean trip in km or a mean trip in minutes, but only one of them.")
+    notes: list[Note] = []
+    found = {} if matrix is None else read_matrices(matrix, matrix_name)
+    if period and found and "" not in found:
+        if period not in found:
+            raise InputError(f"The matrix has no rows for the period '{period}'. Choose from: {', '.join(found)}.")
+        found = {"": found[period]}
+    changes = {name: value for name, value in (("hours", hours), ("time", time)) if value is not None}
+    targets = (
+        [_period(study, name or period, changes) for name in found or [""]]
+        if found or period or changes or wants_gravity or transpose or zones is not None
+        else []
+    )
+    old = study
+    if zones is not None:
+        progress("Joining zones to the streets", None)
+        study = with_zones(study, read_zones(zones, study, fields or {}, crs, notes), notes)
+        _refuse_to_lose_trips(old, study, {target.name for target in targets})
+
+    made: dict[Period, Floats] = {}
+    if found:
+        for target, own in zip(targets, found.values(), strict=True):
+            made[target.model_copy(update={"source": "data"})] = own.in_order(
+                study.zones["zone_id"], "The matrix" if hasattr(matrix, "columns") else matrix
+            )
+        if zones is None and "zones made from the streets" in set(study.notes["topic"]):
+            notes.append(
+                Note(
+                    "assumed",
+                    "zone labels",
+                    "the matrix refers to the zones that geoplan made; pass --zones if it has its own",
+                )
+            )
+    elif wants_gravity or (zones is not None and "population" in study.zones):
+        progress("Making a gravity matrix", None)
+        made[targets[0].model_copy(update={"source": "gravity"})] = _gravity_trips(study, targets[0], gravity, notes)
+    elif zones is not None:
+        study = with_synthetic_demand(
+            study.with_settings(demand={"periods": targets}), threads=thread_count(threads), progress=progress
+        )
+        made[study.period()] = study.matrices[study.period().name]
+        notes.append(Note("assumed", "trips", "made up from the streets, since the zones have no population"))
+    elif targets:
+        if targets[0].name not in study.matrices and not transpose:
+            raise InputError(
+                f"The study has no period '{period}' yet. Give it trips with --matrix, --zones or --transpose."
+            )
+        source = study.period(targets[0].name if targets[0].name in study.matrices else None)
+        made[targets[0].model_copy(update={"source": source.source})] = study.matrices[source.name]
+    study = _with_periods(study, old, {key: trips.T.copy() if transpose else trips for key, trips in made.items()})
+    if zones is not None:
+        study = replace(study, notes=study.notes[~study.notes["topic"].str.contains("zone")].reset_index(drop=True))
+    study = study.with_notes(notes).with_settings(demand={} if scale is None else {"scale": scale})
+    return with_plans_for_trips(study, thread_count(threads), progress)
+
+
+def with_plans_for_trips(study: Study, threads: int, progress: Progress) -> Study:
+    """The study with its generated signal plans timed for its first period."""
+    if not (study.network.junctions["control"] == "signal").any():
+        return study
+    model = compile_model(study, study.period())
+    return with_timed_plans(model, repeated_solver(model, study.trips(), threads), progress)
+
+
+def _period(study: Study, name: str | None, changes: dict[str, Any]) -> Period:
+    periods = {period.name: period for period in study.settings.demand.periods}
+    if name is None and len(periods) > 1:
+        raise InputError(f"The study has several periods ({', '.join(periods)}). Say which with --period.")
+    base = periods.get(name or study.period().name, Period(time=study.period().time))
+    return checked(Period, base.model_dump() | {"name": name or base.name} | changes, "Options")
+
+
+def _refuse_to_lose_trips(old: Study, new: Study, replaced: set[str]) -> None:
+    others = [one.name for one in old.settings.demand.periods if one.source != "streets" and one.name not in replaced]
+    if others and set(old.zones["zone_id"]) != set(new.zones["zone_id"]):
+        raise InputError(
+            f"These zones differ from those of the study's other periods ({', '.join(others)}), whose trips would be "
+            "lost. Use the same zones, or import the study again."
+        )
+
+
+def _with_periods(study: Study, old: Study, made: Mapping[Period, Floats]) -> Study:
+    """Made-up periods give way to any better trips, and so does the scale that was set for them."""
+    is_better = any(period.source != "streets" for period in made) or study.zones is not old.zones
+    kept = [period for period in old.settings.demand.periods if not (is_better and period.source == "streets")]
+    periods = {period.name: period for period in (*kept, *made)}
+    order = old.zones.reset_index().set_index("zone_id")["index"].reindex(study.zones["zone_id"]).to_numpy()
+    matrices = {period.name: trips for period, trips in made.items()}
+    matrices |= {name: old.matrices[name][np.ix_(order, order)] for name in periods.keys() - matrices.keys()}
+    demand = {"periods": list(periods.values())} | ({} if kept else {"scale": 1.0})
+    return replace(study, matrices=matrices).with_settings(demand=demand)
+
+
+def _gravity_trips(study: Study, period: Period, options: GravityOptions, notes: list[Note]) -> Floats:
+    """From homes to jobs, over costs on empty streets."""
+    zones, km_per_unit = study.zones, KM_PER_UNIT.get(study.settings.network.length_unit)
+    if "population" not in zones:
+        raise InputError(
+            "A gravity model needs zones with a population. Pass --zones, and --field population=FIELD if need be."
+        )
+    if options.mean_trip_km and not km_per_unit:
+        raise InputError("The network's unit of length is not known. Set length_unit in study.toml, or give minutes.")
+    rate = options.trip_rate or TRIPS_PER_RESIDENT
+    productions = np.array(rate * zones["population"].fillna(0.0))
+    attractions = np.array(zones.get("jobs", zones["population"]).fillna(0.0))
+    attractions *= productions.sum() / attractions.sum()
+    if (is_gateway := (zones["kind"] == "gateway").to_numpy()).any():
+        for totals, guessed in zip((productions, attractions), guess_trip_ends(study.network, zones), strict=True):
+            totals[is_gateway] = guessed[is_gateway]
+    model = compile_model(study, period)
+    cost, length = skim(model.graph, priced(copy_supply(model.supply), 0.0).cost, turn_lengths(model))
+    unit, costs = (
+        ("km", length * (km_per_unit or 0))
+        if options.mean_trip_km
+        else ("minutes", cost * model.hours_per_cost_unit * 60)
+    )
+    longest = mean_trip_cost(gravity_matrix(productions, attractions, costs, 0.0), costs)
+    if longest == 0:
+        raise InputError(
+            "No zone with people has a route to another zone with jobs. Check the zones against the network."
+        )
+    wanted = options.mean_trip_km or options.mean_trip_minutes or min(60 * MEAN_TRIP_HOURS, 0.85 * longest)
+    trips = gravity_matrix(productions, attractions, costs, fit_decay(productions, attractions, costs, wanted))
+    reached = mean_trip_cost(trips, costs)
+    if abs(reached - wanted) > 0.01 * wanted and (options.mean_trip_km or options.mean_trip_minutes):
+        raise InputError(
+            f"These zones cannot give a mean trip of {wanted:g} {unit}. The nearest is {reached:.1f}; ask for that."
+        )
+    notes.append(
+        Note(
+            "assumed", f"gravity model for {period.name}", f"{rate:g} trips a resident, mean trip {reached:.1f} {unit}"
+        )
+    )
+    return trips

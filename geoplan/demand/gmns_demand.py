@@ -1,0 +1,68 @@
+"""The trips that lie beside a GMNS network."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import shapely
+
+from geoplan.demand.connectors import ZonePlan, connect_zones
+from geoplan.demand.zoning import describe_nodes, spread_nodes
+from geoplan.errors import raise_problems
+from geoplan.formats.gmns import Gmns
+from geoplan.formats.gmns_tables import gmns_file
+from geoplan.formats.matrices import Matrix, read_matrices
+from geoplan.streets.geometry import LocalPlane
+from geoplan.streets.network import append_rows, make_table, shown_ids
+from geoplan.study import Study
+
+
+def find_gmns_trips(folder: Path) -> dict[str, Matrix]:
+    """The matrices in demand.csv, by period; none if there is no such file."""
+    file = gmns_file(folder, "demand")
+    return read_matrices(file) if file else {}
+
+
+def with_gmns_trips(study: Study, gmns: Gmns, trips: dict[str, Matrix]) -> Study:
+    """A zone starts at its centroid, or at its only node, or else gets connectors to some of its nodes."""
+    network, nodes = study.network, study.network.nodes.set_index("node_id")
+    by_label = {str(label): node for node, label in shown_ids(network.nodes, "node_id").items()}
+    members = gmns.zone_ids.groupby(gmns.zone_ids).groups
+    labels = sorted(next(iter(trips.values())).labels, key=lambda label: (len(label), label))
+    at_node, spread, problems = {}, {}, []
+    for label in labels:
+        own, namesake = list(members.get(label, ())), by_label.get(label)
+        centroids = [node for node in own if nodes.at[node, "is_centroid"]]
+        if namesake is not None and (
+            namesake in own or not own or (nodes.at[namesake, "is_centroid"] and not centroids)
+        ):
+            at_node[label] = namesake
+        elif len(centroids) == 1 or len(own) == 1:
+            at_node[label] = (centroids or own)[0]
+        elif own:
+            spread[label] = own
+        else:
+            problems.append(
+                f"has trips for zone {label}, but no node on a road has that zone_id or node_id. Mend one of them."
+            )
+    raise_problems(gmns.folder.folder / "demand.csv", problems)
+    described, plans = describe_nodes(network, LocalPlane(network.links)), []
+    for label, own in spread.items():
+        usable = described.loc[own].query("takes_connector")
+        joins = spread_nodes(usable) if len(usable) else own[:1]
+        plans.append(
+            ZonePlan(label, "zone", shapely.multipoints(nodes.geometry.loc[own].to_numpy()).centroid, joins, joins)
+        )
+    network, connected = connect_zones(network, plans)
+    points = nodes.geometry.loc[list(at_node.values())]
+    zones = make_table(
+        "zones", {"zone_id": list(at_node), "node_id": list(at_node.values())}, geometry=points, crs=nodes.crs
+    )
+    zones = append_rows("zones", zones, connected)
+    period = study.period().model_dump() | {"source": gmns.config.get("opt_demand") or "data"}
+    periods = [period | {"name": name or period["name"]} for name in trips]
+    matrices = {
+        one["name"]: own.in_order(pd.Series(zones["zone_id"]), "demand.csv")
+        for one, own in zip(periods, trips.values(), strict=True)
+    }
+    return replace(study, network=network, zones=zones, matrices=matrices).with_settings(demand={"periods": periods})

@@ -1,0 +1,165 @@
+"""Writing a study as GMNS, with one node for each junction."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoplan.equilibrium.model import Model, compile_model, free_flow_times
+from geoplan.errors import InputError
+from geoplan.junctions.movements import FAR, NEAR, THROUGH, U_TURN
+from geoplan.settings import KM_PER_UNIT
+from geoplan.streets.network import shown_ids
+from geoplan.study import Study
+
+GMNS_TABLES = (
+    *("config", "node", "link", "movement", "zone", "demand"),
+    *("signal_controller", "signal_timing_plan", "signal_timing_phase", "signal_phase_mvmt"),
+)
+_NODE_CONTROLS = {"signal": "signal", "stop": "stop", "priority": "yield", "roundabout": "yield", "none": "none"}
+_SIGN_CONTROLS = {"stop": "stop", "give_way": "yield"}
+
+
+def gmns_tables(study: Study, period: str | None = None) -> dict[str, pd.DataFrame]:
+    """The network as it is in one period, and that period's trips."""
+    network, settings = study.network, study.settings.network
+    if network.links.crs is None or settings.length_unit == "unknown":
+        raise InputError(f"{study.settings.name} has no coordinate system or no unit of length, and GMNS needs both.")
+    model = compile_model(study, study.period(period))
+    node_names, link_names = shown_ids(network.nodes, "node_id"), shown_ids(network.links, "link_id")
+    junction_of = network.nodes.set_index("node_id")["junction_id"]
+    zone_nodes = study.zones["node_id"].map(junction_of)
+    places = network.nodes.geometry.get_coordinates().groupby(network.nodes["junction_id"]).mean()
+    is_centroid = places.index.isin(network.nodes.loc[network.nodes["is_centroid"], "junction_id"])
+    nodes = {
+        "node_id": node_names.loc[places.index].to_numpy(),
+        "x_coord": places["x"],
+        "y_coord": places["y"],
+        "node_type": np.where(is_centroid, "centroid", ""),
+        "ctrl_type": places.index.map(network.junctions.set_index("junction_id")["control"].map(_NODE_CONTROLS)),
+        "zone_id": places.index.map(study.zones["zone_id"].groupby(zone_nodes).first()),
+    }
+    is_open = model.open_links()
+    links, km = network.links[is_open], network.links["length"][is_open] * KM_PER_UNIT[settings.length_unit]
+    hours = free_flow_times(links, settings) * model.hours_per_cost_unit
+    link_columns = {
+        "link_id": links["link_id"].map(link_names),
+        "name": links["name"],
+        **{f"{end}_id": links[end].map(junction_of).map(node_names) for end in ("from_node", "to_node")},
+        "directed": "true",
+        "geometry": shapely.to_wkt(np.asarray(links.geometry), rounding_precision=8),
+        "dir_flag": 1,
+        "length": km,
+        "facility_type": links["road_class"].replace("gateway", "connector"),
+        "capacity": links["lane_capacity"] * links["lanes"] / np.ceil(links["lanes"]),
+        "free_speed": (km / hours).where(hours > 0, links["speed_kmh"]).clip(upper=200).round(6),
+        "lanes": np.ceil(links["lanes"]).astype(int),
+        "allowed_uses": "auto",
+        "toll": links["toll"],
+        **{f"opt_{name}": links[name] for name in ("bpr_alpha", "bpr_beta", "is_roundabout")},
+    }
+    trips, ids = study.trips(period), study.zones["zone_id"].to_numpy()
+    origins, destinations = np.nonzero(trips)
+    config = {"dataset_name": study.settings.name, "short_length": "meter", "long_length": "kilometer", "speed": "kph"}
+    config |= {"crs": network.links.crs.to_string(), "geometry_field_format": "wkt", "version_number": "0.96"}
+    config |= {
+        "opt_driving_side": settings.driving_side,
+        "opt_credit": settings.credit,
+        "opt_demand": model.period.source,
+    }
+    config |= {"opt_junction_model": str(settings.junction_model).lower()}
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for name, row in _junction_rows(model, node_names.to_dict(), link_names.to_dict()):
+        rows[name].append(row)
+    return {
+        "config": pd.DataFrame([config]),
+        "node": pd.DataFrame(nodes),
+        "link": pd.DataFrame(link_columns),
+        "zone": pd.DataFrame({"zone_id": ids}),
+        "demand": pd.DataFrame(
+            {"o_zone_id": ids[origins], "d_zone_id": ids[destinations], "volume": trips[origins, destinations]}
+        ),
+        **{name: pd.DataFrame(own) for name, own in rows.items()},
+    }
+
+
+def _junction_rows(
+    model: Model, node_names: dict[int, Any], link_names: dict[int, Any]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Movements, and each signal plan as one ring with a phase for each stage."""
+    is_left = model.study.settings.network.driving_side == "left"
+    types = {
+        THROUGH: "thru",
+        U_TURN: "uturn",
+        FAR: "right" if is_left else "left",
+        NEAR: "left" if is_left else "right",
+    }
+    first_id = phase_id = use_id = 0
+    for site, coding in zip(model.sites, model.codings, strict=True):
+        node, lanes, next_lane = node_names[site.junction_id], dict[int, tuple[int, int]](), defaultdict[int, int](int)
+        for group in sorted(coding.groups):
+            approach, count = coding.movements[group.movements[0]].approach.id, int(np.ceil(group.lanes))
+            lanes |= dict.fromkeys(group.movements, (next_lane[approach] + 1, next_lane[approach] + count))
+            next_lane[approach] += count
+        for index, move in enumerate(coding.movements):
+            first, last = lanes.get(index, (1, int(np.ceil(move.approach.lanes))))
+            control = "signal" if coding.stages else _SIGN_CONTROLS.get(move.approach.sign, "no_control")
+            ends = {
+                "ib_link_id": link_names[move.approach.id],
+                "start_ib_lane": first,
+                "end_ib_lane": last,
+                "ob_link_id": link_names[move.exit.id],
+            }
+            yield (
+                "movement",
+                {
+                    "mvmt_id": first_id + index + 1,
+                    "node_id": node,
+                    **ends,
+                    "type": types[move.kind],
+                    "ctrl_type": control,
+                },
+            )
+        if coding.stages:
+            cycle = sum(stage.green_s + stage.lost_s for stage in coding.stages)
+            yield "signal_controller", {"controller_id": node}
+            yield (
+                "signal_timing_plan",
+                {
+                    "timing_plan_id": node,
+                    "controller_id": node,
+                    "time_day": "11111111_0000_2400",
+                    "cycle_length": cycle,
+                },
+            )
+        for number, stage in enumerate(coding.stages, start=1):
+            phase_id += 1
+            times = {"min_green": stage.green_s, "max_green": stage.green_s, "clearance": stage.lost_s}
+            yield (
+                "signal_timing_phase",
+                {
+                    "timing_phase_id": phase_id,
+                    "timing_plan_id": node,
+                    "signal_phase_num": number,
+                    **times,
+                    "ring": 1,
+                    "barrier": number,
+                    "position": 1,
+                },
+            )
+            for index in sorted(stage.protected | stage.permitted):
+                use_id += 1
+                protection = "protected" if index in stage.protected else "permitted"
+                yield (
+                    "signal_phase_mvmt",
+                    {
+                        "signal_phase_mvmt_id": use_id,
+                        "timing_phase_id": phase_id,
+                        "mvmt_id": first_id + index + 1,
+                        "protection": protection,
+                    },
+                )
+        first_id += len(coding.movements)

@@ -1,0 +1,163 @@
+"""GMNS ring-and-barrier signal plans as stages."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geoplan.equilibrium.arrays import MAX_STAGES
+from geoplan.formats.gmns import Gmns
+from geoplan.formats.tables import plain_name
+from geoplan.junctions.bans import Bans
+from geoplan.junctions.carry_over import fit_stages
+from geoplan.junctions.coding import code_junction
+from geoplan.junctions.plans import NamedStage, StoredPlan, name_stages, with_plans
+from geoplan.junctions.sites import find_sites
+from geoplan.streets.conditions import Moment, parse_moment
+from geoplan.streets.network import Note
+from geoplan.study import Study
+
+_SAME_SECONDS = 1.5
+
+
+def with_gmns_plans(study: Study, gmns: Gmns) -> Study:
+    """The study with each controller's plan for its time of day."""
+    tables, moment = gmns.folder.tables, parse_moment(study.period().time)
+    if not {"signal_timing_plan", "signal_timing_phase", "signal_phase_mvmt"} <= tables.keys():
+        return study
+    notes: list[Note] = []
+    phases, uses = _phases(gmns), tables["signal_phase_mvmt"]
+    served = pd.DataFrame(
+        {
+            "phase": uses.labels("timing_phase_id"),
+            "move": uses.labels("mvmt_id"),
+            "protection": uses.text("protection").map(plain_name),
+        }
+    )
+    node_of = (
+        pd.Series(tables["movement"].labels("node_id").to_numpy(), tables["movement"].labels("mvmt_id"))
+        if "movement" in tables
+        else {}
+    )
+    served = (
+        served.assign(place=served["move"].map(node_of))
+        .join(phases, "phase")
+        .join(gmns.movements[["node", "from_link", "to_link"]], "move")
+    )
+    plans = _plans_in_force(gmns, moment)
+    gmns.folder.finish([])
+    given = {}
+    for (plan, _), own in served[served["plan"].isin(plans.index)].groupby(["plan", "place"]):
+        cars = own[own["node"].notna() & (own["protection"] != "rtor")]
+        if len(cars):
+            node = int(cars["node"].iloc[0])
+            given[node] = _stages(
+                phases.loc[own["phase"].unique()], cars, plans[plan], f"node {node}, plan {plan}", notes
+            )
+    control = study.network.junctions["control"].where(~study.network.junctions["junction_id"].isin(given), "signal")
+    network = replace(study.network, junctions=study.network.junctions.assign(control=control))
+    bans, fitted = Bans().add_from(network, moment), {}
+    for site in find_sites(network, study.settings.network.driving_side, moment):
+        if stages := given.get(site.junction_id):
+            coding = code_junction(site, bans, None, study.settings.signals)
+            safe = name_stages(fit_stages(site, coding, stages), coding.movements)
+            if [set(stage.protected + stage.permitted) for stage in safe] != [
+                set(stage.protected + stage.permitted) for stage in stages
+            ]:
+                notes.append(
+                    Note("assumed", "signal plans fitted to the junction's movements", f"node {site.junction_id}")
+                )
+            if len(safe) > MAX_STAGES:
+                notes.append(
+                    Note("skipped", f"signal plans with more than {MAX_STAGES} stages", f"node {site.junction_id}")
+                )
+            else:
+                fitted[site.junction_id] = StoredPlan(safe, False)
+    return replace(study, network=with_plans(network, fitted)).with_notes(notes)
+
+
+def _phases(gmns: Gmns) -> pd.DataFrame:
+    table = gmns.folder.tables["signal_timing_phase"]
+    phases = pd.DataFrame({name: table.numbers(name) for name in ("signal_phase_num", "ring", "barrier", "position")})
+    green = table.numbers("max_green", empty=np.nan).fillna(table.numbers("min_green", empty=np.nan))
+    gmns.folder.refuse("signal_timing_phase", "min_green", green.isna(), "Give the phase a min_green or a max_green.")
+    phases = phases.assign(
+        plan=table.labels("timing_plan_id"), green=green, clearance=table.numbers("clearance", empty=0.0)
+    )
+    return phases.set_axis(table.labels("timing_phase_id"))
+
+
+def _plans_in_force(gmns: Gmns, moment: Moment) -> pd.Series:
+    """The cycle of one plan for each controller: the one for this time, or else one with no times, or the first."""
+    table = gmns.folder.tables["signal_timing_plan"]
+
+    def rank(text: str) -> int:
+        found = re.fullmatch(r"([01]{7,9})_(\d\d):?(\d\d)_(\d\d):?(\d\d)", text)
+        if not found:
+            return 1
+        start, end = (60 * int(found[hour]) + int(found[hour + 1]) for hour in (2, 4))
+        return (
+            0
+            if found[1][(moment.day + 1) % 7] == "1" and (moment.minute - start) % 1440 < ((end - start) % 1440 or 1440)
+            else 2
+        )
+
+    plans = pd.DataFrame(
+        {
+            "plan": table.labels("timing_plan_id"),
+            "controller": table.labels("controller_id"),
+            "rank": table.text("time_day").map(rank),
+        }
+    )
+    plans["cycle"] = table.numbers("cycle_length", empty=np.nan)
+    return plans.sort_values("rank", kind="stable").drop_duplicates("controller").set_index("plan")["cycle"]
+
+
+def _timetable(phases: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """When each phase's green starts and ends, and the cycle. A ring that is ready early holds its last green."""
+    times: dict[str, tuple[float, float]] = {}
+    clock = 0.0
+    for _, barrier in phases.sort_values("position").groupby("barrier"):
+        length = (barrier["green"] + barrier["clearance"]).groupby(barrier["ring"]).sum().max()
+        for _, ring in barrier.groupby("ring"):
+            starts = clock + (ring["green"] + ring["clearance"]).cumsum().shift(fill_value=0.0)
+            ends = np.r_[starts[1:], clock + length] - ring["clearance"]
+            times |= dict(zip(ring.index, zip(starts, ends, strict=True), strict=True))
+        clock += length
+    return pd.DataFrame(times.values(), index=list(times), columns=["start", "end"]), clock
+
+
+def _stages(
+    phases: pd.DataFrame, cars: pd.DataFrame, stated_cycle: float, place: str, notes: list[Note]
+) -> list[NamedStage]:
+    """A stage for each stretch of the cycle in which the same movements have green."""
+    times, cycle = _timetable(phases)
+    if abs(cycle - stated_cycle) > _SAME_SECONDS:
+        number = phases["signal_phase_num"] - 1
+        usual = _timetable(
+            phases.assign(
+                ring=number // 4 % 2, barrier=np.where(number < 8, number // 2 % 2, number), position=number % 2
+            )
+        )
+        is_usual = abs(usual[1] - stated_cycle) < abs(cycle - stated_cycle) and usual[1] <= stated_cycle + _SAME_SECONDS
+        times, cycle = usual if is_usual else (times, cycle)
+        how = "phases put in the usual NEMA order" if is_usual else "phases kept as given"
+        rest = ", and the rest of the cycle is red" if cycle < stated_cycle - _SAME_SECONDS else ""
+        notes.append(Note("assumed", "signal plans whose rings do not add up to their cycle", f"{place}: {how}{rest}"))
+        cycle = max(cycle, stated_cycle)
+    names = cars["from_link"].astype(int).astype(str) + ">" + cars["to_link"].astype(int).astype(str)
+    stages: list[NamedStage] = []
+    for start, end in itertools.pairwise(np.unique(np.r_[0.0, times.to_numpy().ravel(), cycle].round(3)).tolist()):
+        running = times.index[(times["start"] <= start + 1e-3) & (times["end"] >= end - 1e-3)]
+        green = names[cars["phase"].isin(running)]
+        protected = tuple(sorted(set(green[cars["protection"] != "permitted"])))
+        stage = NamedStage(protected, tuple(sorted(set(green) - set(protected))), end - start, 0.0)
+        if stages and not len(running) and (stages[-1].lost_s == 0 and end - start <= phases["clearance"].max() + 1e-3):
+            stages[-1] = stages[-1]._replace(lost_s=end - start)
+        elif stages and stage[:2] == stages[-1][:2] and not stages[-1].lost_s:
+            stages[-1] = stages[-1]._replace(green_s=stages[-1].green_s + end - start)
+        else:
+            stages.append(stage)
+    return stages

@@ -1,0 +1,33 @@
+"""Carrying out a design."""
+
+import pandas as pd
+
+from geoplan.errors import InputError
+from geoplan.oneway.layouts import Layouts
+from geoplan.oneway.street_files import read_streets
+from geoplan.oneway.streets import Gains, StreetMap
+from geoplan.results.run import Run
+from geoplan.study import Study
+
+
+def apply_design(study: Study, run: Run) -> Study:
+    """The study with the changes of a one-way run made, so that assigning it gives that run's flows."""
+    if run.summary["kind"] != "oneway":
+        raise InputError(
+            f"That run is of the kind '{run.summary['kind']}', which has no design. Give the result of `oneway`."
+        )
+    settings, changes = run.summary["settings"], run.changes
+    study = study.with_settings(signals={"retime": settings["signals"]["retime"]})
+    if changes.empty:
+        return study
+    # Lines only tell parallel roads apart; without a coordinate system there are none.
+    table = (
+        changes if getattr(changes, "crs", None) else pd.DataFrame(changes.drop(columns="geometry", errors="ignore"))
+    )
+    streets = read_streets(table.assign(allowed=changes["state"]), StreetMap(study), uneven_lanes=True)
+    if [street.today for street in streets] != changes["today"].tolist():
+        raise InputError(
+            f"The streets of {study.settings.name} do not run as they did for that run. Give the study it was made from."
+        )
+    gains = Gains(settings["oneway"]["capacity_gain"], settings["oneway"]["time_gain"])
+    return Layouts(study, study.period(), streets, gains).designed_study(tuple(changes["state"]))

@@ -1,0 +1,62 @@
+"""The sections on counts, and on the users of selected links."""
+
+from collections.abc import Iterator
+
+from geoplan.report.charts import BLUE, GREY, ORANGE, chart
+from geoplan.report.parts import Chart, Section, grid
+from geoplan.report.sections import MOST_ROWS
+from geoplan.results.run import Run
+
+
+def count_sections(run: Run) -> Iterator[Section]:
+    """Flows against counts, and the counts that are matched worst."""
+    counts, charts = run.tables["counts"], list[Chart]()
+    plots = [(counts, "flow", BLUE, "All counts, which the matrix was fitted to.")]
+    if counts["held_out_flow"].notna().any():
+        plots.append(
+            (
+                counts.dropna(subset="held_out_flow"),
+                "held_out_flow",
+                ORANGE,
+                "Held-out counts, against a fit that did not see them.",
+            )
+        )
+    for rows, column, colour, caption in plots:
+        with chart(charts, caption, "Count, veh/h", "Modelled flow, veh/h") as axes:
+            axes.axline((0, 0), slope=1, color="black", linewidth=0.7)
+            for own, own_colour, label in (("baseline_flow", GREY, "Before"), (column, colour, "After")):
+                axes.scatter(
+                    rows["count"],
+                    rows[own],
+                    s=10,
+                    color=own_colour,
+                    linewidths=0,
+                    label=label,
+                    rasterized=len(rows) > 1000,
+                )
+    factor = run.summary["settings"]["counts"]["count_factor"]
+    text = f"Counts are multiplied by {factor:g} to give vehicles per hour. Only held-out counts show how well other streets are predicted."
+    yield Section("Flows against counts", text, charts=charts)
+    worst = counts.nlargest(MOST_ROWS, "geh")
+    columns = {
+        "Street": [f"{row.name or 'Link'} ({row.link_id})" for row in worst.itertuples()],
+        "Count": (worst["count"], 0),
+    }
+    yield Section(
+        "The worst matches", grids=[grid(columns | {"Flow": (worst["flow"], 0), "GEH": (worst["geh"], 1)}, run, worst)]
+    )
+
+
+def selection_sections(run: Run) -> Iterator[Section]:
+    """Where the users come from and go to."""
+    pairs, zones, grids = run.tables["selected_trips"], run.tables["zones"].set_index("zone_id"), []
+    for end in ("origin", "destination"):
+        top = pairs.groupby(end)["trips"].sum().nlargest(MOST_ROWS)
+        columns = {
+            f"{end.capitalize()} zone": top.index,
+            "Trips": (top, 1),
+            "Share, %": (100 * top / pairs["trips"].sum(), 1),
+        }
+        grids.append(grid(columns, run, zones.loc[top.index]))
+    text = "An equilibrium fixes the flow on each link, but not always who makes it up. Where routes tie, this is one possible split."
+    yield Section("Who uses it", text, grids if len(pairs) else [])

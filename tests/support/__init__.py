@@ -1,0 +1,1 @@
+"""Builders of small inputs, and checks that share no code with geoplan."""

@@ -1,0 +1,116 @@
+"""Small OpenStreetMap files, drawn in metres."""
+
+import itertools
+import math
+from dataclasses import replace
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+import geoplan as gp
+from geoplan.importing import read_streets
+from geoplan.streets.network import make_table
+
+BERLIN, LONDON = (13.4, 52.5), (-0.12, 51.5)
+ARMS = {"north": 2, "east": 3, "south": 4, "west": 5}
+
+
+class Town:
+    def __init__(self, centre=BERLIN):
+        self.centre, self.nodes, self.ways, self.relations = centre, {}, {}, []
+
+    def node(self, node_id, x, y, **tags):
+        self.nodes[node_id] = (x, y, tags)
+        return self
+
+    def way(self, way_id, nodes, tags=(), **more):
+        self.ways[way_id] = (nodes, {"highway": "secondary", **dict(tags), **more})
+        return self
+
+    def restriction(self, value, sources, via, target, tags=()):
+        """`via` is a node id, or a list of way ids."""
+        members = [("way", way, "from") for way in np.atleast_1d(sources)] + [("way", target, "to")]
+        members += [("way", way, "via") for way in via] if isinstance(via, list) else [("node", via, "via")]
+        self.relations.append(
+            (members, {"type": "restriction", **({"restriction": value} if value else {}), **dict(tags)})
+        )
+        return self
+
+    def lon_lat(self, x, y):
+        return self.centre[0] + x / (111_320 * math.cos(math.radians(self.centre[1]))), self.centre[1] + y / 111_250
+
+    def xml(self):
+        def tagged(tags):
+            return "".join(f"<tag k={quoteattr(key)} v={quoteattr(str(value))}/>" for key, value in tags.items())
+
+        rows = ['<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6">']
+        for key, (x, y, tags) in sorted(self.nodes.items()):
+            lon, lat = self.lon_lat(x, y)
+            rows.append(f'<node id="{key}" lon="{lon:.7f}" lat="{lat:.7f}">{tagged(tags)}</node>')
+        for key, (nodes, tags) in sorted(self.ways.items()):
+            rows.append(
+                f'<way id="{key}">' + "".join(f'<nd ref="{node}"/>' for node in nodes) + f"{tagged(tags)}</way>"
+            )
+        for key, (members, tags) in enumerate(self.relations, start=1):
+            listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for kind, ref, role in members)
+            rows.append(f'<relation id="{key}">{listed}{tagged(tags)}</relation>')
+        return "\n".join([*rows, "</osm>"])
+
+    def write(self, folder, name="town.osm"):
+        (folder / name).write_text(self.xml(), encoding="utf-8")
+        return folder / name
+
+    def study(self, folder, trips=None, **options):
+        """With trips as {(from node, to node): trips an hour}."""
+        return with_trips(read_streets(self.write(folder), **options), trips)
+
+    def check(self, folder, **options):
+        return gp.check_study(self.study(folder, **options))
+
+
+def with_trips(study, trips=None):
+    trips = trips or {tuple(study.network.nodes["node_id"].iloc[[0, -1]]): 0.0}
+    nodes = sorted(set(itertools.chain(*trips)))
+    matrix = np.zeros((len(nodes), len(nodes)))
+    for (origin, destination), amount in trips.items():
+        matrix[nodes.index(origin), nodes.index(destination)] = amount
+    points = study.network.nodes.set_index("node_id").geometry.loc[nodes]
+    zones = make_table("zones", {"zone_id": map(str, nodes), "node_id": nodes}, geometry=points, crs=4326)
+    return replace(study, zones=zones, matrices={"peak": matrix})
+
+
+def crossroads(centre=BERLIN, main=(), side=(), **node_tags):
+    """Node 1 with arms to nodes 2 to 5, clockwise from north. Ways have the ids of their arms and lead inwards."""
+    town = Town(centre).node(1, 0, 0, **node_tags).node(2, 0, 300).node(3, 300, 0).node(4, 0, -300).node(5, -300, 0)
+    for arm in (2, 4):
+        town.way(arm, [arm, 1], {"name": "Main", **dict(main)})
+    for arm in (3, 5):
+        town.way(arm, [arm, 1], {"name": "Side", "highway": "tertiary", **dict(side)})
+    return town
+
+
+def grid_town(size=4, signals=True, name=lambda axis, number: f"{axis} {number}", **tags):
+    """Blocks of 200 m, with a stub beyond each edge. Node 11 is the south-west corner, and 12 is east of it."""
+    town = Town()
+    for row, column in itertools.product(range(size + 2), repeat=2):
+        is_inner = 1 <= row <= size and 1 <= column <= size
+        control = {"highway": "traffic_signals"} if signals and is_inner and (row + column) % 2 == 0 else {}
+        town.node(10 * row + column, 200 * column, 200 * row, **control)
+    for number in range(1, size + 1):
+        town.way(100 + number, [10 * number + column for column in range(size + 2)], tags, name=name("Street", number))
+        town.way(200 + number, [10 * row + number for row in range(size + 2)], tags, name=name("Avenue", number))
+    return town
+
+
+def turns_at(run, junction_id):
+    """As (from way, to way)."""
+    moves = run.movements[run.movements["junction_id"] == junction_id]
+    return set(zip(moves["from_way"], moves["to_way"], strict=True))
+
+
+def control_of(run, junction_id):
+    return run.junctions.set_index("junction_id").at[junction_id, "control"]
+
+
+def by_ways(run):
+    return run.movements.set_index(["from_way", "to_way"]).sort_index()

@@ -1,0 +1,115 @@
+"""Reports in a real browser, opened from disk with the network off."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import geoplan as gp
+from support.tntp import street_frame
+from support.towns import grid_town
+
+HOSTILE = "=1+1 </script><img src=x onerror=alert(1)> `${alert(2)}` {{7*7}} {% raw %} <!--"
+CANVAS = "document.querySelector('canvas.geoplan-streets')"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
+
+
+@pytest.fixture
+def open_page(browser):
+    faults, pages = [], []
+
+    def opened(file, width=1200):
+        pages.append(page := browser.new_page(offline=True, viewport={"width": width, "height": 900}))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+        page.goto(file.as_uri())
+        return page
+
+    yield opened
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    study = grid_town(name=lambda axis, number: f"{HOSTILE} {axis} {number}").study(
+        folder, {(20, 25): 900, (35, 30): 500, (25, 20): 100}
+    )
+    streets = street_frame({HOSTILE: [21, 22, 23, 24]}).assign(allowed="forward")
+    gp.design_one_way(study.with_settings(name=HOSTILE, network={"credit": HOSTILE}), streets=streets).save(
+        folder / "run"
+    )
+    return folder / "run"
+
+
+def pixels(page, colour):
+    return page.evaluate(
+        f"""(colour) => {{
+          const {{ data }} = {CANVAS}.getContext('2d', {{ willReadFrequently: true }}).getImageData(0, 0, {CANVAS}.width, {CANVAS}.height);
+          return data.filter((_, i) => i % 4 === 0 && colour.every((value, n) => data[i + n] === value)).length;
+        }}""",
+        colour,
+    )
+
+
+def point_at(page, x, y):
+    page.locator(".folium-map").scroll_into_view_if_needed()
+    lon, lat = grid_town().lon_lat(x, y)
+    point, box = (
+        page.evaluate(f"geoplanMap.latLngToContainerPoint([{lat}, {lon}])"),
+        page.locator(".folium-map").bounding_box(),
+    )
+    return box["x"] + point["x"], box["y"] + point["y"]
+
+
+def test_layers_draw_and_toggle(open_page, hostile):
+    page = open_page(hostile / "report.html")
+    assert pixels(page, [255, 228, 94]) > 1000
+    page.get_by_label("Changed streets").uncheck()
+    page.get_by_label("Flow after").check()
+    assert "Flow after" in page.locator(".geoplan-legend").inner_text()
+    assert page.evaluate(f"{CANVAS}.toDataURL()") != open_page(hostile / "report.html").evaluate(
+        f"{CANVAS}.toDataURL()"
+    )
+
+
+def test_names_stay_text_in_page_tooltip_junction_and_csv(open_page, hostile):
+    page = open_page(hostile / "report.html")
+    assert HOSTILE in page.locator("header").inner_text()
+    page.mouse.move(*point_at(page, 500, 400))
+    assert f"{HOSTILE} Street 2" in page.locator(".leaflet-tooltip").inner_text()
+    page.mouse.click(*point_at(page, 400, 400))
+    panel = page.locator(".geoplan-junction")
+    assert f"{HOSTILE} Avenue 2" in panel.inner_text()
+    assert panel.locator("figcaption").all_inner_texts()[2].startswith("Stage 2")
+    assert page.locator("img").count() == 0
+    assert pd.read_csv(hostile / "links.csv")["name"].str.startswith("'=1+1").all()
+
+
+def test_a_row_zooms_to_its_street_and_a_phone_needs_no_sideways_scroll(open_page, helsinki, tmp_path):
+    gp.assign(helsinki).save(tmp_path)
+    page = open_page(tmp_path / "report.html", width=380)
+    before = page.evaluate("geoplanMap.getZoom()")
+    page.locator("tr[data-bounds]").first.click()
+    assert page.evaluate("geoplanMap.getZoom()") > before + 1
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert "synthetic" in page.locator(".caution").inner_text()
+    assert "OpenStreetMap" in page.locator(".leaflet-control-attribution").inner_text()
+
+
+def test_the_map_alone_works_offline(open_page, helsinki, tmp_path):
+    gp.check_study(helsinki).map().save(tmp_path / "map.html")
+    assert pixels(open_page(tmp_path / "map.html"), [143, 184, 204]) > 1000
