@@ -83,7 +83,7 @@ def raw_restrictions(path):
                     for other in roles["to", "w"]
                 ]
     for value, source, via_nodes, via_ways, target in found:
-        if not all(way in ways for way in (source, target, *via_ways)):
+        if not all(len(ways.get(way, ())) > 1 for way in (source, target, *via_ways)):
             continue
         for start in {ways[source][0], ways[source][-1]}:
             path, left = [start], [ways[way] for way in via_ways]

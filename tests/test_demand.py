@@ -2,6 +2,7 @@ import sqlite3
 from dataclasses import replace
 
 import geopandas as gpd
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,7 +91,11 @@ def test_land_use_gives_the_trips_and_the_mean_length_asked_for():
         imported("gis/coquimbo/coquimbo.gpkg"), zones=real("gis/coquimbo/coquimbo.gpkg"), mean_trip_km=5, trip_rate=0.05
     )
     free_flow = gp.assign(study.with_settings(demand={"scale": 1e-6}, signals={"retime": "none"})).summary
-    assert study.trips().sum(axis=1) == pytest.approx(0.05 * study.zones["population"].to_numpy())
+    roads = nx.DiGraph(study.network.links[["from_node", "to_node"]].to_numpy().tolist())
+    assert 1 not in nx.descendants(roads, 64)
+    assert study.notes.query("kind == 'unreachable'")["detail"].tolist() == ["zone 64: 241 an hour"]
+    residents = study.zones["population"].where(study.zones["zone_id"] != "64", 0)
+    assert study.trips().sum(axis=1) == pytest.approx(0.05 * residents.to_numpy())
     assert free_flow["vehicle_km"] / free_flow["trips"] == pytest.approx(5, rel=0.02)
     assert free_flow["synthetic_demand"]
 

@@ -39,6 +39,14 @@ def roads_of(*arguments, **options):
     return study_of(*arguments, **options).network.roads.set_index("link_id")
 
 
+def test_a_repeated_id_costs_only_its_own_lines_their_ids(tmp_path):
+    study = study_of(tmp_path, layer(ID=[50, 40, 30, 20, 60, 60, 7, 8], NAME=list("abcdefgh"), ONEWAY="yes"))
+    ids = study.network.roads.set_index("name")["link_id"]
+    assert ids[list("abcdgh")].tolist() == [50, 40, 30, 20, 7, 8]
+    assert ids[list("ef")].tolist() == [61, 62]
+    assert "2 with the id 60" in notes_of(study)
+
+
 def notes_of(study):
     return "\n".join(study.notes["topic"] + ": " + study.notes["detail"])
 

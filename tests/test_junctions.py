@@ -126,7 +126,7 @@ def test_a_roundabout_stays_one_and_its_entries_wait_for_gaps(tmp_path, circulat
     run = gp.assign(roundabout().study(tmp_path, {(11, 13): 300, (14, 12): circulating}))
     moves = by_ways(run)
     assert [control_of(run, node) for node in (1, 2, 3, 4)] == ["roundabout"] * 4
-    assert moves.at[(11, 1), "delay"] == pytest.approx(2 + give_way_delay(300, gap_capacity(circulating, 4.98, 2.61)))
+    assert moves.at[(11, 1), "delay"] == pytest.approx(give_way_delay(300, gap_capacity(circulating, 4.98, 2.61)))
     assert moves.at[(4, 1), "delay"] == pytest.approx(0, abs=1e-9)
 
 

@@ -197,6 +197,11 @@ def _gravity_trips(study: Study, period: Period, options: GravityOptions, notes:
         raise InputError(
             f"These zones cannot give a mean trip of {wanted:g} {unit}. The nearest is {reached:.1f}; ask for that."
         )
+    is_cut_off = (productions > 0) & ~trips.any(axis=1)
+    notes += [
+        Note("unreachable", "zones with no route to any jobs, which get no trips", f"zone {zone}: {lost:,.0f} an hour")
+        for zone, lost in zip(zones["zone_id"][is_cut_off], productions[is_cut_off], strict=True)
+    ]
     notes.append(
         Note(
             "assumed", f"gravity model for {period.name}", f"{rate:g} trips a resident, mean trip {reached:.1f} {unit}"

@@ -11,13 +11,14 @@ LEAST_GIVE_WAY_CAPACITY = 60.0
 # Permitted turners who clear the junction as their green ends.
 TURNS_AFTER_GREEN = 2.0
 _DIFFERENCE_STEP = 1e-3
+_TRACE_FLOW = 1e-6  # gives an empty lane a definite capacity
 
 
 @kernel
 def element_cost(supply: Supply, index: int, load: float) -> tuple[float, float]:
     """Cost and slope of one link or lane group at this load."""
     element = supply.elements[index]
-    if element["kind"] == RUNNING:
+    if element["kind"] == RUNNING or element["power"] > 0.0:  # textbook signals follow this curve too
         delay, slope = bpr(load, element["capacity"], element["scale"], element["power"])
         return element["constant"] + delay, slope
     if element["kind"] == SIGNAL_QUEUE:
@@ -89,9 +90,10 @@ def _load_junction(supply: Supply, traffic: Traffic, first: int, end: int) -> No
             service_time = 1.0 / lane_capacity(supply, traffic, index)
             turn["own_cost"] += service_time
             turn["equivalent"] = service_time / turn["lanes"]
-            # Until the element is priced, these two fields hold the sum and count of its service times.
-            levels[turn["group"]]["cost"] += turn["equivalent"]
-            levels[turn["group"]]["slope"] += 1.0
+            # Until the element is priced, these two fields hold its vehicles' total service time and their number.
+            vehicles = max(traffic.flow[index], 0.0) + _TRACE_FLOW
+            levels[turn["group"]]["cost"] += vehicles * turn["equivalent"]
+            levels[turn["group"]]["slope"] += vehicles
     for index in range(first, end):
         turn = turns[index]
         if turn["link"] != NONE:
@@ -105,7 +107,7 @@ def _load_junction(supply: Supply, traffic: Traffic, first: int, end: int) -> No
 
 
 @kernel
-def _junction_delay(supply: Supply, traffic: Traffic, first: int, end: int) -> float:
+def junction_delay(supply: Supply, traffic: Traffic, first: int, end: int) -> float:
     """Total time spent at one junction, without its links."""
     _load_junction(supply, traffic, first, end)
     total = 0.0
@@ -124,9 +126,9 @@ def _marginal_delays(supply: Supply, traffic: Traffic, first: int, end: int) -> 
     for index in range(first, end):
         flow = traffic.flow[index]
         traffic.flow[index] = flow + _DIFFERENCE_STEP
-        above = _junction_delay(supply, traffic, first, end)
+        above = junction_delay(supply, traffic, first, end)
         traffic.flow[index] = flow - _DIFFERENCE_STEP
-        below = _junction_delay(supply, traffic, first, end)
+        below = junction_delay(supply, traffic, first, end)
         traffic.flow[index] = flow
         traffic.cost[index] = max((above - below) / (2.0 * _DIFFERENCE_STEP), 0.0)
 

@@ -10,9 +10,10 @@ from scipy.optimize import brentq
 from geoplan.equilibrium.arrays import Floats, Graph
 from geoplan.equilibrium.costs import price, total_cost
 from geoplan.equilibrium.jit import kernel
-from geoplan.equilibrium.routes import RouteStore
+from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.routes import RouteStore, make_store
 from geoplan.equilibrium.solver import Convergence, Equilibrium, relative_gap
-from geoplan.equilibrium.trees import NO_EDGE, Tree, Workspace, shortest_tree
+from geoplan.equilibrium.trees import NO_EDGE, Tree, Workspace, make_workspace, shortest_tree
 
 
 @kernel
@@ -41,6 +42,19 @@ def _all_or_nothing(graph: Graph, edge_cost: Floats, store: RouteStore, work: Wo
                 flow[graph.turn[edge]] += arriving[vertex]
                 arriving[graph.tail[edge]] += arriving[vertex]
     return total
+
+
+class AllOrNothing:
+    """Loads a matrix on shortest routes."""
+
+    def __init__(self, model: Model, trips: Floats) -> None:
+        self._graph, self._turn_count = model.graph, len(model.supply.turns)
+        self._store, self._work = make_store(model.graph, trips), make_workspace(model.graph)
+
+    def __call__(self, edge_cost: Floats) -> tuple[Floats, float]:
+        """The flow on each turn, and what all trips cost."""
+        flow = np.zeros(self._turn_count)
+        return flow, _all_or_nothing(self._graph, edge_cost, self._store, self._work, flow)
 
 
 class FrankWolfe(Equilibrium):

@@ -34,6 +34,7 @@ from geoplan.junctions.sites import Site, find_sites
 from geoplan.memory import without_collection
 from geoplan.settings import HOURS_PER_UNIT, KM_PER_UNIT, NetworkSettings, Period
 from geoplan.streets.conditions import holds, parse_moment
+from geoplan.streets.network import capacities
 from geoplan.study import Study
 
 PEAK_HOURS = 1.0  # queues above capacity build for this long
@@ -93,7 +94,7 @@ def link_elements(links: pd.DataFrame, settings: NetworkSettings) -> Records:
     """The running-cost function of each link."""
     elements = np.zeros(len(links), ELEMENT)
     # Closed links keep a capacity, so that flow can be priced while it is moved off them.
-    elements["capacity"] = (links["lanes"].where(links["lanes"] > 0, 1.0) * links["lane_capacity"]).to_numpy()
+    elements["capacity"] = capacities(links.assign(lanes=links["lanes"].where(links["lanes"] > 0, 1.0))).to_numpy()
     time = free_flow_times(links, settings)
     elements["constant"] = time + money_costs(links, settings)
     elements["scale"], elements["power"] = time * links["bpr_alpha"].to_numpy(), links["bpr_beta"].to_numpy()

@@ -21,7 +21,7 @@ from geoplan.equilibrium.routes import (
     travelling_pairs,
     with_room,
 )
-from geoplan.equilibrium.swaps import find_swaps, make_swap_set
+from geoplan.equilibrium.swaps import SwapSet, find_swaps, make_swap_set
 from geoplan.equilibrium.trees import make_workspace
 
 # Below this many edge visits in a search, handing work to threads costs more than it saves.
@@ -95,10 +95,14 @@ class Equilibrium:
 
     def balance(self, goal: float, max_rounds: int = 10) -> None:
         """Move flow between the stored routes until their excess cost is about `goal`."""
+        balance(self.supply, self.traffic, self.store, *self.swaps(), goal, max_rounds)
+
+    def swaps(self) -> tuple[SwapSet, int]:
+        """The choices between the stored routes, and how many they are."""
         while (count := find_swaps(self.store, self._swap_set)) == NONE:
             members, turns = len(self._swap_set.members), len(self._swap_set.turns)
             self._swap_set = make_swap_set(self.supply, 2 * members, 2 * turns)
-        balance(self.supply, self.traffic, self.store, self._swap_set, count, goal, max_rounds)
+        return self._swap_set, count
 
     def set_trips(self, trips: Floats) -> None:
         """Keep the routes for a new matrix, which may have trips only where the first one had."""

@@ -62,8 +62,8 @@ class Sweeper:
 class SweptEquilibrium(Equilibrium):
     """Searches by a hierarchy in place of trees. That pays once a graph is searched some dozens of times."""
 
-    def __init__(self, sweeper: Sweeper, supply: Supply, trips: Floats) -> None:
-        super().__init__(sweeper.graph, supply, trips)
+    def __init__(self, sweeper: Sweeper, supply: Supply, trips: Floats, *, system_optimum: bool = False) -> None:
+        super().__init__(sweeper.graph, supply, trips, system_optimum=system_optimum)
         self._sweeper = sweeper
 
     def search(self, slack: float = 0.0) -> float:

@@ -67,10 +67,8 @@ def read_centrelines(source: object, layer: gpd.GeoDataFrame, options: LineOptio
     start, end = (nodes["id"].loc[ends[:, side]].to_numpy() for side in (0, 1))
     is_directed = _has_a_row_each_way(start, end, sense.to_numpy()[rows], sense.nunique() == 1, notes)
     sense = pd.Series(1, sense.index) if is_directed else sense
-    ids = table.labels(fields.get("id", ""))
-    ids = ids if "id" in fields and ids.is_unique and (ids != "").all() else pd.Series(ids.index.astype(str), ids.index)
-    source_ids = pd.Series(ids.to_numpy()[rows])
-    link_ids = number_ids(source_ids.where(~source_ids.duplicated(), "new " + source_ids.index.astype(str)).tolist())
+    ids = table.labels(fields["id"]) if "id" in fields else table.cells.index.to_series().astype(str)
+    link_ids = _link_ids(ids, rows, notes)
     common = {
         "link_id": link_ids["id"].to_numpy(),
         "label": link_ids["label"].to_numpy(),
@@ -92,6 +90,17 @@ def read_centrelines(source: object, layer: gpd.GeoDataFrame, options: LineOptio
         nodes.set_index("id")["label"],
         fields,
     )
+
+
+def _link_ids(ids: pd.Series, rows: np.ndarray, notes: list[Note]) -> pd.DataFrame:
+    """An id that names one feature is kept. No other link takes it, or counts could land on the wrong street."""
+    is_unusable = (ids.duplicated(keep=False) | (ids == "")).to_numpy()
+    for label, count in ids[is_unusable].value_counts().items():
+        detail = f"{count:,} with the id {label}" if label else f"{count:,} with no id"
+        notes.append(Note("assumed", "new ids for lines whose own is missing or repeated", detail))
+    own = pd.Series(ids.to_numpy()[rows])
+    labels = own.where(~(own.duplicated() | is_unusable[rows]), "new " + own.index.astype(str))
+    return number_ids([*labels, *ids[ids != ""]]).loc[labels]
 
 
 def _single_lines(source: object, shapes: np.ndarray, notes: list[Note]) -> tuple[np.ndarray, np.ndarray]:

@@ -66,11 +66,11 @@ def read_gmns(path: Path, zone_labels: set[str], crs: Any, classes: dict[str, st
     folder.finish(notes)
 
     turning = set(movements.loc[movements["type"] != "uturn", "node"])
-    is_closed_zone = table.labels("node_id").isin(zone_labels).to_numpy() & nodes["node_id"].isin(
-        set(movements["node"]) - turning
-    )
-    on_roads = links.loc[links["road_class"] != "connector", ["from_node", "to_node"]].to_numpy()
     is_typed = table.text("node_type").str.lower().str.contains("centroid").to_numpy()
+    without_centroid = set(zone_labels) - set(table.labels("zone_id")[is_typed])
+    is_dead_end = nodes["node_id"].isin(set(movements["node"]) - turning)
+    is_closed_zone = table.labels("node_id").isin(without_centroid).to_numpy() & is_dead_end
+    on_roads = links.loc[links["road_class"] != "connector", ["from_node", "to_node"]].to_numpy()
     nodes["is_centroid"] = is_closed_zone | is_typed | ~nodes["node_id"].isin(on_roads.ravel())
     is_connector = links[["from_node", "to_node"]].isin(nodes.loc[nodes["is_centroid"], "node_id"].tolist()).any(axis=1)
     links["road_class"] = links["road_class"].replace("connector", "road").where(~is_connector, "connector")
@@ -84,7 +84,7 @@ def read_gmns(path: Path, zone_labels: set[str], crs: Any, classes: dict[str, st
     stated_controls = {node: "none" for node, kind in kinds.items() if kind == "none"}
     stated_controls |= dict.fromkeys(roads.loc[roads["is_roundabout"], "to_node"].tolist(), "roundabout")
     stated_controls |= {node: "signal" for node, kind in kinds.items() if kind == "signal" and node in turning}
-    control = network.junctions["junction_id"].map(stated_controls).fillna(network.junctions["control"]).astype(str)
+    control = [stated_controls.get(row.junction_id, row.control) for row in network.junctions.itertuples()]
     network = replace(network, junctions=network.junctions.assign(control=control))
     return Gmns(folder, network, movements, zone_ids[zone_ids.index.isin(nodes["node_id"])], config)
 

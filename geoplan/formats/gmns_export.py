@@ -12,7 +12,7 @@ from geoplan.equilibrium.model import Model, compile_model, free_flow_times
 from geoplan.errors import InputError
 from geoplan.junctions.movements import FAR, NEAR, THROUGH, U_TURN
 from geoplan.settings import KM_PER_UNIT
-from geoplan.streets.network import shown_ids
+from geoplan.streets.network import capacities, shown_ids
 from geoplan.study import Study
 
 GMNS_TABLES = (
@@ -54,7 +54,7 @@ def gmns_tables(study: Study, period: str | None = None) -> dict[str, pd.DataFra
         "dir_flag": 1,
         "length": km,
         "facility_type": links["road_class"].replace("gateway", "connector"),
-        "capacity": links["lane_capacity"] * links["lanes"] / np.ceil(links["lanes"]),
+        "capacity": capacities(links) / np.ceil(links["lanes"]),
         "free_speed": (km / hours).where(hours > 0, links["speed_kmh"]).clip(upper=200).round(6),
         "lanes": np.ceil(links["lanes"]).astype(int),
         "allowed_uses": "auto",

@@ -16,6 +16,7 @@ from geoplan.streets.road_classes import RAMPS, ZONE_ACCESS
 
 STOP_LINE_METRES = 40.0  # a signal or sign further back is not the junction's
 LONE_SIGNAL_METRES = 20.0  # one signal alone, further back than this, is taken for a crossing
+_CORNER_METRES = 8.0
 
 
 class Sign(NamedTuple):
@@ -77,7 +78,7 @@ def make_network(
     for node in sorted({sign.node for sign in signs if sign.kind == "signal" and sign.is_surveyed} - used):
         notes.append(Note("skipped", "signals that control no junction (crossings, meters)", f"node {node}"))
     nodes = nodes.assign(junction_id=nodes["node_id"].map(junction_of))
-    links = links.assign(sign=links["link_id"].map(link_signs).fillna(""))
+    links = links.assign(sign=[link_signs.get(link, "") for link in links["link_id"].tolist()])
     return Network(nodes, links, bans, junction_table(nodes, controls), make_table("stages"))
 
 
@@ -104,14 +105,20 @@ def _control(nodes: list[int], facings: list[_Facing], topology: Topology) -> st
     kinds = {facing.sign.kind for facing in facings}
     if "signal" in kinds and _has_crossing_traffic(nodes, approaches, topology):
         signals = [facing for facing in facings if facing.sign.kind == "signal"]
-        is_near = any(one.metres <= LONE_SIGNAL_METRES and not one.sign.is_crossing for one in signals)
-        if is_near or any(one.metres < 0.1 for one in signals) or len({one.approach.id for one in signals}) > 1:
+        if any(map(_is_enough_alone, signals)) or len({one.approach.id for one in signals}) > 1:
             return "signal"
     if "mini_roundabout" in kinds or any(link.is_roundabout for link in touching):
         return "roundabout"
     if kinds & {"stop", "all_way_stop"}:
         return "stop"
     return "none" if "give_way" not in kinds and _is_free_flowing(touching, approaches) else "priority"
+
+
+def _is_enough_alone(signal: _Facing) -> bool:
+    """One signal that stops both ways of a street, short of the junction, is a crossing's."""
+    faces_junction = signal.sign.is_directed or signal.approach.twin is None
+    reach = LONE_SIGNAL_METRES if faces_junction else _CORNER_METRES
+    return signal.metres < 0.1 or (signal.metres <= reach and not signal.sign.is_crossing)
 
 
 def _has_crossing_traffic(nodes: list[int], approaches: list[Link], topology: Topology) -> bool:

@@ -25,6 +25,7 @@ class Link(NamedTuple):
     is_zone_access: bool
     is_roundabout: bool
     lanes: float
+    capacity_factor: float
     turn_lanes: str
     sign: str
     length: float
@@ -56,6 +57,7 @@ def link_records(links: gpd.GeoDataFrame, plane: LocalPlane, *, mirrored: bool =
             [name in ZONE_ACCESS for name in classes],
             links["is_roundabout"].tolist(),
             links["lanes"].tolist(),
+            links["capacity_factor"].tolist(),
             [text and _mirror_markings(text) for text in markings] if mirrored else markings,
             links["sign"].tolist(),
             links["length"].tolist(),

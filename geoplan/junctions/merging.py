@@ -44,8 +44,8 @@ def merge_nodes(
 ) -> list[frozenset[int]]:
     """The sets of two or more nodes that form one junction.
 
-    Only nodes joined by a link can merge, so a bridge stays apart from the road below. Motorways and roundabouts
-    never do.
+    Only nodes joined by a link can merge, so a bridge stays apart from the road below. Motorways never do, and
+    roundabouts only where signals on them stand too close for a queue between.
     """
     apart = {
         node
@@ -57,10 +57,14 @@ def merge_nodes(
         span
         for link in topology.by_id.values()
         if topology.is_intersection(link.from_node) and (span := topology.span_from(link, SLIP_LANE))
-        if span.start != span.end and apart.isdisjoint(span.nodes)
+        if span.start != span.end
     ]
     spans.sort(key=lambda span: (span.length, span.links[0].id))
     clusters = _Clusters(places)
+    for span in spans:
+        if span.links[0].is_roundabout and span.length <= STAGGER and {span.start, span.end} <= signalised:
+            clusters.join(span.nodes, SIGNAL_STAGGER)
+    spans = [span for span in spans if apart.isdisjoint(span.nodes)]
     for span in spans:
         has_signals = span.start in signalised and span.end in signalised
         if span.length <= (SIGNAL_STAGGER if has_signals else STAGGER) or _crosses_median(span, topology):

@@ -25,7 +25,8 @@ from geoplan.progress import Progress
 from geoplan.search.journal import Journal
 from geoplan.search.workers import Workers
 
-EVALUATIONS_PER_STREET = 60  # the default search's budget, if it is given none
+# The default search's budget, if it is given none: so many for each street, but only a small share of all designs.
+_EVALUATIONS_PER_STREET, _DESIGNS_PER_EVALUATION, _FEWEST_EVALUATIONS = 60, 16, 100
 _HEADER = "search.json"
 
 
@@ -51,7 +52,8 @@ def run_search(
     count = options.chains if options.method in ("default", "paper") else 1
     evaluations: float = options.max_evaluations or math.inf
     if options.method == "default" and options.max_evaluations is None and options.max_seconds is None:
-        evaluations = max(EVALUATIONS_PER_STREET * len(start), 100) * count
+        most = max(problem.design_count // _DESIGNS_PER_EVALUATION, 4 * _FEWEST_EVALUATIONS)
+        evaluations = max(min(_EVALUATIONS_PER_STREET * len(start), most), _FEWEST_EVALUATIONS) * count
     seconds = _agree_with_checkpoint(problem, folder, seconds / workers.rounds(count))
     each = max(evaluations // count, 1) if evaluations < math.inf else math.inf
     chains = [

@@ -183,14 +183,15 @@ def edited_links(study: Study, street: Street, state: str, gains: Gains) -> pd.D
     values = []
     for piece in street.pieces:
         lanes, capacities = (links[column].to_numpy()[list(piece)] for column in ("lanes", "lane_capacity"))
+        factors = links["capacity_factor"].to_numpy()[list(piece)]
         wanted = _split_lanes(lanes[0], lanes[1], state, is_whole=study.settings.network.junction_model)
         if wanted == tuple(lanes):
             continue
         gained = int(all(lanes)) - int(all(wanted))  # 1 on going one-way, −1 on going two-way
         rows += piece
+        per_lane = lanes @ (capacities * factors) / lanes.sum() * (1 + gains.capacity) ** gained
         values += [
-            (count, lanes @ capacities / lanes.sum() * (1 + gains.capacity) ** gained, (1 - gains.time) ** gained)
-            for count in wanted
+            (count, per_lane / factor, (1 - gains.time) ** gained) for count, factor in zip(wanted, factors, strict=True)
         ]
     for piece in street.inside:
         closed = [row for row in piece if links["lanes"].iloc[row] == 0]

@@ -13,7 +13,7 @@ from geoplan.junctions.movements import FAR, NEAR
 from geoplan.results.flows import link_flows, turn_flows
 from geoplan.settings import KM_PER_UNIT
 from geoplan.streets.geometry import LocalPlane, points_along
-from geoplan.streets.network import shown_ids
+from geoplan.streets.network import capacities, shown_ids
 from geoplan.study import Study
 
 _MOVEMENT_REACH_METRES = 12.0
@@ -56,7 +56,7 @@ def link_table(solutions: Sequence[Solution]) -> gpd.GeoDataFrame:
         "cost": flows["cost"],
         **{column: links[column] for column in _LINK_COLUMNS},
         "length": links["length"],
-        "capacity": links["lanes"] * links["lane_capacity"],
+        "capacity": capacities(links),
         "saturation": flows["saturation"],
         "delay": flows["delay"],
         "speed_kmh": flows["length"] * km_per_unit / flows["hours"].where(flows["hours"] > 0),

@@ -68,7 +68,8 @@ def anneal(
     state, best, best_value = start, start, landscape.value(start, landscape.resolution)
     hottest = schedule.start_temperature or _calibrate(landscape, start, best_value, schedule, budget, rng)
     coldest = schedule.final_temperature or max(landscape.resolution, _COLDEST_SHARE * hottest)
-    level_count = 1 + max(math.ceil(math.log(coldest / hottest) / math.log(schedule.cooling) - 1e-9), 0)
+    steps = math.log(coldest / hottest) / math.log(schedule.cooling)
+    level_count = 1 + max(math.ceil(steps - 1e-9), 0)
     is_fitted = budget.is_limited and schedule.level_moves is None
     has_last_level = is_fitted or schedule.final_temperature is not None
     moves = schedule.level_moves or landscape.neighbour_count * (8 if is_fitted else 1)
@@ -78,7 +79,7 @@ def anneal(
     while not budget.is_spent and (level < level_count or not has_last_level):
         temperature = hottest * schedule.cooling**level
         tolerance = max(_TOLERANCE_PER_DEGREE * temperature, landscape.resolution)
-        value, cooled = landscape.value(state, tolerance), min(level / max(level_count - 1, 1), 1.0)
+        value, cooled = landscape.value(state, tolerance), min(level / max(steps, 1.0), 1.0)
         level, idle_levels = level + 1, idle_levels + 1
         for _ in range(moves):
             if budget.used >= (level / level_count if is_fitted else 1.0):

@@ -38,6 +38,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "road_class": Column("str", "road"),
         "lanes": _NUMBER,
         "lane_capacity": _NUMBER,
+        "capacity_factor": Column("float64", 1.0),
         "speed_kmh": _NUMBER,
         "length": _NUMBER,
         "free_flow_time": _NUMBER,
@@ -131,6 +132,11 @@ def make_table(
 def append_rows(name: str, table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """A table with these rows added."""
     return make_table(name, pd.concat([table, rows], ignore_index=True)) if len(rows) else table
+
+
+def capacities(links: pd.DataFrame) -> pd.Series:
+    """Vehicles per hour, between junctions."""
+    return links["lanes"] * links["lane_capacity"] * links["capacity_factor"]
 
 
 def shown_ids(table: pd.DataFrame, column: str) -> pd.Series:

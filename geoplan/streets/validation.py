@@ -147,7 +147,8 @@ def _check_links(
     )
     for column in ("lanes", "length", "bpr_alpha", "bpr_beta", "toll"):
         check.number(links[column])
-    check.number(links["lane_capacity"], above_zero=True)
+    for column in ("lane_capacity", "capacity_factor"):
+        check.number(links[column], above_zero=True)
     check.number(links["speed_kmh"], above_zero=True, may_be_empty=has_time)
     check.number(links["free_flow_time"], may_be_empty=settings.network.length_unit != "unknown")
     check.refuse(links["lanes"] > 50, links["lanes"], "No road has so many; give the lanes in this direction.")

@@ -1,0 +1,77 @@
+"""How importing scales, and how well a matrix is fitted to real counts."""
+
+import math
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import geoplan as gp
+from benchmarks.support import DATA, in_new_process, peak_megabytes, run_parts, show, timed
+
+_ZONES = 50
+
+
+def _write_grid(path: Path, link_count: int) -> None:
+    """Two-way streets 100 m apart, every fifth a main road."""
+    size = round(math.sqrt(link_count / 4))
+    line, step = np.divmod(np.arange(size * (size - 1)), size - 1)
+    along = np.stack([np.column_stack([step, line]), np.column_stack([step + 1, line])], axis=1)
+    shapes = shapely.linestrings(100.0 * np.concatenate([along, along[:, :, ::-1]]) + (500_000, 5_500_000))
+    classes = np.tile(np.where(line % 5 == 0, "secondary", "residential"), 2)
+    gpd.GeoDataFrame({"highway": classes, "oneway": "no"}, geometry=shapes, crs=25832).to_file(path)
+
+
+def _import(path: Path, zone_count: int | None) -> tuple[int, int, float, float]:
+    gp.demo_study()  # loads every library and kernel
+    before = peak_megabytes()
+    study, seconds = timed(lambda: gp.import_study(path, zone_count=zone_count, threads=1))
+    return len(study.network.links), len(study.zones), seconds, peak_megabytes() - before
+
+
+def networks() -> None:
+    """A whole import of a shapefile, with its synthetic demand. Memory is the growth of the process."""
+    for zone_count in (_ZONES, None):
+        found = []
+        for link_count in (20_000, 200_000):
+            with tempfile.TemporaryDirectory() as scratch:
+                _write_grid(Path(scratch, "grid.shp"), link_count)
+                found.append(in_new_process(_import, Path(scratch, "grid.shp"), zone_count))
+            show(**dict(zip(("links", "zones", "seconds", "mb"), found[-1], strict=True)))
+        show(time_ratio=found[1][2] / found[0][2], memory_ratio=found[1][3] / found[0][3])
+
+
+def _read_matrix(path: Path) -> tuple[float, float]:
+    from geoplan.formats.matrices import read_matrices
+
+    before = peak_megabytes()
+    return timed(lambda: read_matrices(path))[1], peak_megabytes() - before
+
+
+def matrices() -> None:
+    """Reading a long CSV of trips."""
+    found = []
+    for zones in (500, 1581):
+        with tempfile.TemporaryDirectory() as scratch:
+            origin, destination = np.divmod(np.arange(zones**2), zones)
+            trips = np.random.default_rng(0).exponential(size=zones**2).round(2)
+            table = pd.DataFrame({"origin": origin + 1, "destination": destination + 1, "trips": trips})
+            table.to_csv(Path(scratch, "trips.csv"), index=False)
+            found.append(in_new_process(_read_matrix, Path(scratch, "trips.csv")))
+        show(rows=zones**2, seconds=found[-1][0], mb=found[-1][1])
+    show(time_ratio=found[1][0] / found[0][0], memory_ratio=found[1][1] / found[0][1])
+
+
+def counts() -> None:
+    """Roanoke's gravity matrix, fitted to its daily counts at a peak factor of 0.09."""
+    folder = DATA / "gis" / "roanoke_va"
+    study = gp.set_demand(gp.import_study(folder / "links_shape.shp"), zones=folder / "zones.csv")
+    for name, fit in gp.fit_to_counts(study, folder / "links_vol.csv", count_factor=0.09)[1].summary["fit"].items():
+        show(set=name, **fit)
+
+
+if __name__ == "__main__":
+    run_parts({"networks": networks, "matrices": matrices, "counts": counts})

@@ -1,0 +1,91 @@
+"""The speed and quality of one-way searches, on one thread."""
+
+import statistics
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import geoplan as gp
+from benchmarks import peers
+from benchmarks.support import in_new_process, peak_megabytes, run_parts, show, study_of, timed
+from geoplan.equilibrium.arrays import copy_supply
+from geoplan.equilibrium.model import compile_model
+from geoplan.equilibrium.solver import Equilibrium
+
+
+def _cold_seconds(study: gp.Study) -> float:
+    """One bare solve to gap 1e-6, with no second one after timing the signals."""
+    model = compile_model(study, study.period())
+
+    def solve() -> None:
+        Equilibrium(model.graph, copy_supply(model.supply), study.trips()).solve(1e-6)
+
+    return statistics.median(timed(solve)[1] for _ in range(5))
+
+
+def rate() -> None:
+    """Distinct designs in the time of one cold solve, over a whole default search."""
+    for name in ("Winnipeg", "Portland"):
+        study = study_of(name)
+        before = _cold_seconds(study)
+        summary = gp.design_one_way(study, threads=1).summary
+        cold = (before + _cold_seconds(study)) / 2
+        designs, seconds = summary["evaluations"], summary["search_seconds"]
+        show(network=name, cold_s=cold, designs=designs, search_s=seconds, designs_per_solve=designs * cold / seconds)
+
+
+def shiraz() -> None:
+    """A whole study the size of the paper's: Winnipeg, 67 streets, two periods, 7,000 designs."""
+    study = study_of("Winnipeg")
+    peaks = replace(study, matrices={"am": study.trips(), "pm": study.trips().T})
+    peaks = peaks.with_settings(demand={"periods": [{"name": "am"}, {"name": "pm"}]})
+    run, own = timed(lambda: gp.design_one_way(peaks, street_count=67, max_evaluations=7000, threads=1))
+    peer = peers.aequilibrae(study, 1e-6)[0]
+    streets, designs = len(run.summary["design"]), run.summary["evaluations"]
+    show(streets=streets, designs=designs, geoplan_s=own, aequilibrae_s=peer, assignments=own / peer)
+
+
+def methods() -> None:
+    """Savings in equal time, with five seeds. The zone heuristic has nothing random in it, and runs once."""
+    for name, seconds in (("Winnipeg", 15), ("Portland", 60)):
+        study = study_of(name)
+        streets, couplets = gp.propose_streets(study, threads=1)
+        for method in ("default", "paper", "zones"):
+            savings = [
+                gp.design_one_way(
+                    study, streets=streets, constraints=couplets, method=method, max_seconds=seconds, seed=seed, threads=1
+                ).summary["saving"]
+                for seed in range(1 if method == "zones" else 5)
+            ]
+            show(network=name, method=method, mean=statistics.mean(savings), least=min(savings), most=max(savings))
+
+
+def _porto(folder: Path) -> None:
+    def work() -> gp.Run:
+        run = gp.design_one_way(gp.load_study(folder / "study"), max_seconds=1800, threads=1)
+        run.save(folder / "run")
+        return run
+
+    run, seconds = timed(work)
+    megabytes, summary = peak_megabytes(), run.summary
+    fresh = gp.assign(gp.apply_design(gp.load_study(folder / "study"), run), gap=1e-7, threads=1).summary
+    show(
+        seconds=seconds,
+        peak_mb=megabytes,
+        **{key: summary[key] for key in ("evaluations", "saving", "noise", "converged", "total_cost")},
+        changes=len(run.changes),
+        assigned_anew=fresh["total_cost"],
+        report_mb=(folder / "run" / "report.html").stat().st_size / 1e6,
+    )
+
+
+def porto() -> None:
+    """Porto in half an hour, from loading the study to writing the report; then its design is assigned anew."""
+    with tempfile.TemporaryDirectory() as scratch:
+        study_of("Porto").save(Path(scratch, "study"))
+        study_of.cache_clear()
+        in_new_process(_porto, Path(scratch))
+
+
+if __name__ == "__main__":
+    run_parts({"rate": rate, "shiraz": shiraz, "methods": methods, "porto": porto})

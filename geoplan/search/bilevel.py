@@ -1,0 +1,165 @@
+"""A design problem with continuous parameters, and drivers who answer each design with an equilibrium."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan.equilibrium.arrays import Floats, copy_supply
+from geoplan.equilibrium.costs import total_cost
+from geoplan.equilibrium.gradient import Lever, Pricing, Slopes, equilibrium_slopes
+from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.solution import Solution
+from geoplan.equilibrium.solver import Equilibrium
+from geoplan.equilibrium.sweeps import Sweeper, SweptEquilibrium
+from geoplan.search.budget import Meter
+from geoplan.search.region import Region
+
+# A small network is cheap enough to solve and search more finely.
+_SMALL_EDGES, _MOST_SWEPT_EDGES = 1000, 1_000_000
+_GAP, _FINE_GAP = 1e-6, 1e-10
+_RESOLUTION, _FINE_RESOLUTION = 5e-6, 1e-8  # as shares of the objective
+_MOST_ITERATIONS = 100
+
+
+class Period(NamedTuple):
+    """One period's network and trips, and how the parameters act on it."""
+
+    model: Model
+    trips: Floats
+    lever: Lever
+
+    @property
+    def hours(self) -> float:
+        """Its weight."""
+        return self.model.period.hours
+
+
+def held_period(solution: Solution, lever: Lever) -> Period:
+    """A solved period, with its signal plans held as they were timed."""
+    supply, model = copy_supply(solution.supply), solution.model
+    supply.plans["is_retimed"] = False
+    return Period(replace(model, supply=supply), model.study.trips(model.period.name), lever)
+
+
+class Bilevel:
+    """Total cost over all periods plus the region's price. Each solve starts from the last one's routes."""
+
+    def __init__(self, periods: Sequence[Period], region: Region, *, system_optimum: bool = False) -> None:
+        self.periods, self.region, self._is_system_optimum = periods, region, system_optimum
+        is_small = len(periods[0].model.graph.head) <= _SMALL_EDGES
+        self.gap, self._share = (_FINE_GAP, _FINE_RESOLUTION) if is_small else (_GAP, _RESOLUTION)
+        self.solvers = [_make_solver(period, system_optimum) for period in periods]
+        self.pricings = [Pricing(period.model.supply, period.lever) for period in periods]
+        self.on_evaluation: Callable[[], None] = lambda: None
+        self.meter, self._started = Meter(), time.perf_counter()
+        self.solves = 0
+        self.history: list[tuple[float, float]] = []  # the objective of each distinct design, and when it was found
+        self.best, self.best_value = region.lower, math.inf
+        self.values = region.lower  # those last solved for
+        self._seen: dict[int, float] = {}
+
+    @property
+    def resolution(self) -> float:
+        """Differences in the objective below this are noise."""
+        return self._share * abs(self.best_value) + 1e-300
+
+    def within(self, region: Region) -> "Bilevel":
+        """The same solvers and meter, for a search of another region."""
+        other = copy.copy(self)
+        other.region, other.history, other._seen, other.best_value = region, [], {}, math.inf
+        return other
+
+    def tick(self) -> None:
+        """Bring the meter's clock up to date."""
+        self.meter.seconds = time.perf_counter() - self._started
+        self.on_evaluation()
+
+    def solve(self, values: Floats, gap: float | None = None) -> float:
+        """Bring the solvers to these values, which may lie outside the region. Returns the total cost."""
+        total = 0.0
+        for period, solver, pricing in zip(self.periods, self.solvers, self.pricings, strict=True):
+            period.lever.set(solver.supply, values)
+            solver.traffic.is_stale[period.lever.junctions] = True
+            solver.solve(gap or self.gap, max_iterations=_MOST_ITERATIONS)
+            if self._is_system_optimum:
+                pricing.load(solver.traffic.flow, values)
+            total += period.hours * total_cost((pricing if self._is_system_optimum else solver).traffic)
+        self.values, self.solves = values, self.solves + 1
+        self.tick()
+        return total
+
+    def value(self, values: Floats) -> float:
+        """The objective of a design. The solvers are left at its equilibrium."""
+        found, key = self.solve(values) + self.region.price(values), hash(values.tobytes())
+        if key not in self._seen:
+            self.meter.evaluations += 1
+            self.history.append((found, self.meter.seconds))
+        self._seen[key] = found
+        if found < self.best_value:
+            self.best, self.best_value = values, found
+        return found
+
+    def recall(self, values: Floats) -> float:
+        """The objective, with no solve if this design was seen before."""
+        key = hash(values.tobytes())
+        return self._seen[key] if key in self._seen else self.value(values)
+
+    def slopes(self) -> Slopes:
+        """Of the objective, at the design last solved."""
+        gradient, curvature = self.region.price_slopes(self.values)
+        for period, solver, pricing in zip(self.periods, self.solvers, self.pricings, strict=True):
+            # At the system optimum, re-routing changes the total only in the second order.
+            own = (
+                pricing.by_parameter(solver.traffic.flow)
+                if self._is_system_optimum
+                else equilibrium_slopes(solver, pricing, self.values)
+            )
+            gradient, curvature = gradient + period.hours * own.gradient, curvature + period.hours * own.curvature
+        return Slopes(gradient, curvature)
+
+
+class HeldFlows:
+    """The objective of a Bilevel if nobody left the routes of its last solve.
+
+    With `integral`, costs are integrated from no flow, which gives Beckmann's function.
+    """
+
+    def __init__(self, bilevel: Bilevel, region: Region, *, integral: bool = False) -> None:
+        self._bilevel, self.region, self._values = bilevel, region, bilevel.values
+        points, weights = np.polynomial.legendre.leggauss(3)  # exact for fourth powers
+        self._shares = list(zip((points + 1) / 2, weights / 2, strict=True)) if integral else [(1.0, 1.0)]
+
+    def value(self, values: Floats) -> float:
+        """The objective of a design."""
+        self._values = values
+        costs = (weight * flow @ pricing.load(share * flow, values) for weight, share, flow, pricing in self._terms())
+        return self.region.price(values) + float(sum(costs))
+
+    def slopes(self) -> Slopes:
+        """At the design last valued."""
+        gradient, curvature = self.region.price_slopes(self._values)
+        for weight, share, flow, pricing in self._terms():
+            pricing.load(share * flow, self._values)
+            own = pricing.by_parameter(flow)
+            gradient, curvature = gradient + weight * own.gradient, curvature + weight / share * own.curvature
+        return Slopes(gradient, curvature)
+
+    def _terms(self) -> list[tuple[float, float, Floats, Pricing]]:
+        bilevel = self._bilevel
+        return [
+            (period.hours * weight, share, solver.traffic.flow, pricing)
+            for period, solver, pricing in zip(bilevel.periods, bilevel.solvers, bilevel.pricings, strict=True)
+            for share, weight in self._shares
+        ]
+
+
+def _make_solver(period: Period, system_optimum: bool) -> Equilibrium:
+    graph, supply = period.model.graph, copy_supply(period.model.supply)
+    if _SMALL_EDGES < len(graph.head) <= _MOST_SWEPT_EDGES:
+        return SweptEquilibrium(Sweeper(graph), supply, period.trips, system_optimum=system_optimum)
+    return Equilibrium(graph, supply, period.trips, system_optimum=system_optimum)
