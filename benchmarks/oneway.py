@@ -53,7 +53,13 @@ def methods() -> None:
         for method in ("default", "paper", "zones"):
             savings = [
                 gp.design_one_way(
-                    study, streets=streets, constraints=couplets, method=method, max_seconds=seconds, seed=seed, threads=1
+                    study,
+                    streets=streets,
+                    constraints=couplets,
+                    method=method,
+                    max_seconds=seconds,
+                    seed=seed,
+                    threads=1,
                 ).summary["saving"]
                 for seed in range(1 if method == "zones" else 5)
             ]

@@ -7,7 +7,9 @@ from geoplan._version import __version__
 from geoplan.errors import GeoplanError, InputError
 
 if TYPE_CHECKING:
+    from geoplan.applying import apply_design
     from geoplan.assignment import assign
+    from geoplan.capacity.design import design_capacity
     from geoplan.checking import check_study
     from geoplan.demand.changing import set_demand
     from geoplan.demand.counts import fit_to_counts
@@ -17,13 +19,14 @@ if TYPE_CHECKING:
     from geoplan.formats.run_folder import load_run
     from geoplan.formats.study_folder import load_study
     from geoplan.importing import import_study
-    from geoplan.oneway.applying import apply_design
     from geoplan.oneway.design import design_one_way
     from geoplan.oneway.setup import propose_streets
     from geoplan.results.run import Run
     from geoplan.search.annealing import Schedule
     from geoplan.selecting import select_link
+    from geoplan.signals.design import time_signals
     from geoplan.study import Study
+    from geoplan.tuning import tune
 
 __all__ = [
     "GeoplanError",
@@ -36,6 +39,7 @@ __all__ = [
     "assign",
     "check_study",
     "demo_study",
+    "design_capacity",
     "design_one_way",
     "export",
     "fit_to_counts",
@@ -45,7 +49,9 @@ __all__ = [
     "propose_streets",
     "select_link",
     "set_demand",
+    "time_signals",
     "to_networkx",
+    "tune",
 ]
 
 # Loaded on first use, so that `geoplan --help` does not wait for numba and geopandas.
@@ -53,10 +59,11 @@ _MODULES = {
     "Run": "results.run",
     "Schedule": "search.annealing",
     "Study": "study",
-    "apply_design": "oneway.applying",
+    "apply_design": "applying",
     "assign": "assignment",
     "check_study": "checking",
     "demo_study": "demo",
+    "design_capacity": "capacity.design",
     "design_one_way": "oneway.design",
     "export": "exporting",
     "fit_to_counts": "demand.counts",
@@ -66,7 +73,9 @@ _MODULES = {
     "propose_streets": "oneway.setup",
     "select_link": "selecting",
     "set_demand": "demand.changing",
+    "time_signals": "signals.design",
     "to_networkx": "formats.graphs",
+    "tune": "tuning",
 }
 
 if not TYPE_CHECKING:

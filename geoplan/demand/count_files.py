@@ -1,16 +1,11 @@
 """Traffic counts as a table or a layer of points."""
 
-from collections import defaultdict
-
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-import shapely
 from scipy.sparse import csr_array
 
 from geoplan.formats.layers import TableSource, read_features
-from geoplan.formats.tables import plain_label
-from geoplan.streets.geometry import LocalPlane
+from geoplan.streets.lookup import LinkLookup
 from geoplan.streets.network import Note, shown_ids
 from geoplan.streets.twins import NO_TWIN, find_twins
 from geoplan.study import Study
@@ -33,7 +28,7 @@ def read_counts(
     A row names a link, or two nodes, and counts that direction unless `direction` is `both`. A point counts both
     directions of the nearest street.
     """
-    links, nodes = study.network.links, study.network.nodes
+    links = study.network.links
     value = field or "count"
     table, points = read_features(
         source, {value: () if field else _COUNT_NAMES}, _PLACE_NAMES, name="counts", crs=links.crs, kinds=("Point",)
@@ -50,25 +45,17 @@ def read_counts(
         "Write `both` for a two-way count, or leave it empty.",
     )
     link_names, twins = shown_ids(links, "link_id"), find_twins(links)
-    by_id = {plain_label(label): [row] for row, label in enumerate(link_names)}
-    by_ends = _rows_by_ends(links, nodes)
-    plane, roads = LocalPlane(links), links.index.get_indexer(study.network.roads.index)
-    tree = shapely.STRtree(plane.to_metres(links.geometry)[roads])
-    places = zip(
-        *(table.labels(name) for name in ("link_id", "from_node", "to_node")), plane.to_metres(points), strict=True
-    )
+    lookup = LinkLookup(study.network)
+    ids = (table.labels(name) for name in ("link_id", "from_node", "to_node"))
+    places = zip(*ids, lookup.plane.to_metres(points), strict=True)
     found: dict[int, list[int]] = {}
     for row, (link, start, end, point) in zip(table.cells.index, places, strict=True):
         if not counts[row] > 0:
             continue
         if link or (start and end):
-            own, cause = (
-                (by_id.get(link), f"there is no link {link}")
-                if link
-                else (by_ends.get((start, end)), f"no link runs from {start} to {end}")
-            )
+            own, cause = lookup.named(link, start, end)
         else:
-            own = [] if point is None else roads[tree.query_nearest(point, _POINT_METRES)[:1]].tolist()
+            own = [] if point is None else lookup.nearest(point, _POINT_METRES)
             cause = "it has no link_id, no from_node and to_node, and no point on a street"
         if not own:
             table.problems.append(f"row {row}: {cause}. Mend or delete the count.")
@@ -92,16 +79,3 @@ def read_counts(
     rows, owners = np.array([(row, place) for place, own in enumerate(found.values()) for row in own]).T
     marks = csr_array((np.ones(len(rows)), (rows, owners)), shape=(len(links), len(found)))
     return gpd.GeoDataFrame(columns, geometry=links.geometry.iloc[first].array), marks
-
-
-def _rows_by_ends(links: pd.DataFrame, nodes: pd.DataFrame) -> dict[tuple[str, str], list[int]]:
-    """By the labels of their nodes, or failing that of their junctions."""
-    names = shown_ids(nodes, "node_id").map(plain_label)
-    junctions = nodes.set_index("node_id")["junction_id"].map(names)
-    found: dict[tuple[str, str], list[int]] = {}
-    for labels in (junctions, names):
-        own = defaultdict(list)
-        for row, ends in enumerate(zip(links["from_node"].map(labels), links["to_node"].map(labels), strict=True)):
-            own[ends].append(row)
-        found |= own
-    return found

@@ -84,7 +84,10 @@ def make_block(
             group_kinds[slots[first]] = SIGNAL_QUEUE
         if is_signalised or not give_ways.keys().isdisjoint(group.movements):
             for index in group.movements:
-                queues[index] = (place.first_group + slots[first], group.lanes * movements[first].approach.capacity_factor)
+                queues[index] = (
+                    place.first_group + slots[first],
+                    group.lanes * movements[first].approach.capacity_factor,
+                )
 
     turns: list[Row] = [()] * len(paths)
     yields: list[Row] = []

@@ -1,7 +1,8 @@
 """Compiling a study into the flat arrays that solvers see."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -88,6 +89,12 @@ def compile_model(study: Study, period: Period, variants: Variants | None = None
         return _compile_links(study, period)
     with without_collection():
         return _compile_junctions(study, period, variants)
+
+
+def compile_periods(studies: Sequence[Study]) -> list[Model]:
+    """A model of each period, from one study or from one for each."""
+    periods = studies[0].settings.demand.periods
+    return [compile_model(study, period) for study, period in zip(itertools.cycle(studies), periods)]
 
 
 def link_elements(links: pd.DataFrame, settings: NetworkSettings) -> Records:

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,12 +21,13 @@ from geoplan.equilibrium.arrays import (
 )
 from geoplan.equilibrium.costs import price, total_cost
 from geoplan.equilibrium.frank_wolfe import FrankWolfe
-from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.model import Model, compile_periods
 from geoplan.equilibrium.routes import UsedRoutes, used_routes
 from geoplan.equilibrium.solver import Convergence, Equilibrium
 from geoplan.equilibrium.timing import retime
 from geoplan.progress import Progress, silent
 from geoplan.settings import SignalSettings
+from geoplan.study import Study
 
 Method = Literal["routes", "frank-wolfe"]
 SOLVERS: dict[str, type[Equilibrium]] = {"routes": Equilibrium, "frank-wolfe": FrankWolfe}
@@ -87,6 +89,16 @@ def solve_model(
     return Solution(
         model, solver.supply, priced(solver.supply, solver.traffic.flow), convergence, solver.unrouted_trips, routes
     )
+
+
+def solve_periods(
+    studies: Sequence[Study], gap: float, threads: int = 1, progress: Progress = silent
+) -> list[Solution]:
+    """A fresh solve of each period, of one study or of one for each."""
+    return [
+        solve_model(model, model.study.trips(model.period.name), gap, threads=threads, progress=progress)
+        for model in compile_periods(studies)
+    ]
 
 
 def retime_signals(solver: Equilibrium, settings: SignalSettings) -> None:

@@ -1,6 +1,6 @@
 """Signal plans on flat arrays: turning greens into capacities, and timing greens for flows."""
 
-from geoplan.equilibrium.arrays import NONE, SIGNAL_QUEUE, Records, Supply, Traffic
+from geoplan.equilibrium.arrays import NONE, SIGNAL_QUEUE, Integers, Records, Supply, Traffic
 from geoplan.equilibrium.delay import webster_join
 from geoplan.equilibrium.jit import kernel
 
@@ -52,6 +52,13 @@ def apply_plan(supply: Supply, index: int) -> None:
         group["green_ratio"] = _green_seconds(plan, _stages_of_group(supply, junction, turn["group"])[0]) / cycle
         group["capacity"] = group["green_ratio"] * turn["lanes"] * supply.saturation_flow
         group["join"] = webster_join(group["capacity"], group["cycle"], group["green_ratio"], supply.period)
+
+
+@kernel
+def apply_plans(supply: Supply, junctions: Integers) -> None:
+    """Apply the plans of these junctions."""
+    for index in junctions:
+        apply_plan(supply, index)
 
 
 @kernel

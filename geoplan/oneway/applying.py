@@ -1,4 +1,4 @@
-"""Carrying out a design."""
+"""Carrying out a one-way design."""
 
 import pandas as pd
 
@@ -10,12 +10,8 @@ from geoplan.results.run import Run
 from geoplan.study import Study
 
 
-def apply_design(study: Study, run: Run) -> Study:
-    """The study with the changes of a one-way run made, so that assigning it gives that run's flows."""
-    if run.summary["kind"] != "oneway":
-        raise InputError(
-            f"That run is of the kind '{run.summary['kind']}', which has no design. Give the result of `oneway`."
-        )
+def apply_streets(study: Study, run: Run) -> Study:
+    """The study with the changes of a one-way run."""
     settings, changes = run.summary["settings"], run.changes
     study = study.with_settings(signals={"retime": settings["signals"]["retime"]})
     if changes.empty:
@@ -29,5 +25,5 @@ def apply_design(study: Study, run: Run) -> Study:
         raise InputError(
             f"The streets of {study.settings.name} do not run as they did for that run. Give the study it was made from."
         )
-    gains = Gains(settings["oneway"]["capacity_gain"], settings["oneway"]["time_gain"])
+    gains = Gains(run.summary["options"]["capacity_gain"], run.summary["options"]["time_gain"])
     return Layouts(study, study.period(), streets, gains).designed_study(tuple(changes["state"]))

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoplan.equilibrium.solution import Solution, load_kernels
+from geoplan.equilibrium.solution import Solution, load_kernels, solve_periods
 from geoplan.errors import InputError
 from geoplan.formats.layers import TableSource
 from geoplan.oneway import evidence
 from geoplan.oneway.constraints import Rules
 from geoplan.oneway.neighbourhood import Neighbourhood
-from geoplan.oneway.problem import OneWayOptions, Problem, SearchMethod, SignalRule
+from geoplan.oneway.problem import OneWayOptions, Problem, SearchMethod, SignalRule, resolution_of
 from geoplan.oneway.pruning import Choice, choose_design
 from geoplan.oneway.rule_files import constraint_table, read_schemes
 from geoplan.oneway.searching import Search, checkpoint_folder, clear_checkpoint, run_search
-from geoplan.oneway.setup import DEFAULT_STREET_COUNT, base_design, given, proposed, solve_periods, starting_design
+from geoplan.oneway.setup import DEFAULT_STREET_COUNT, base_design, given, proposed, starting_design
 from geoplan.oneway.street_files import street_table
 from geoplan.oneway.streets import Design, StreetMap
 from geoplan.progress import Progress, silent
@@ -37,8 +37,6 @@ from geoplan.threads import thread_count
 
 log = logging.getLogger("geoplan")
 
-# As shares of today's cost. A small network is cheap enough to search more finely.
-_RESOLUTION, _FINE_RESOLUTION, _SMALL_LINK_COUNT = 2e-5, 1e-7, 500
 # The fresh solves and tables that follow a search take about this many times as long as those before it.
 _FINISHING_FACTOR = 7.0
 _MOST_ENUMERATED = 1_000_000
@@ -108,8 +106,7 @@ def design_one_way(
     reserve = (_FINISHING_FACTOR + len(own_schemes)) * (time.perf_counter() - started)
     rules = Rules(*(candidates or proposed(street_map, solutions, street_count, uneven_lanes)), max_changes)
     del solutions
-    share = _FINE_RESOLUTION if len(study.network.links) <= _SMALL_LINK_COUNT else _RESOLUTION
-    problem = Problem(study, rules, options, max(share * today.measures["total_cost"], 1e-12))
+    problem = Problem(study, rules, options, resolution_of(study, today.measures["total_cost"]))
     if method == "enumerate" and problem.design_count > _MOST_ENUMERATED:
         raise InputError(f"There are {problem.design_count:.2g} designs, too many to enumerate. List fewer streets.")
 
@@ -178,19 +175,15 @@ def _conclude(
     )
     zones = solved.tables["zones"].assign(baseline_hours=today.zone_hours, hours=solved.zone_hours)
     designs = evidence.search_table(problem, search)
-    tables = (
-        solved.tables
-        | with_baseline(solved.tables["links"], today.tables["links"])
-        | {
-            "zones": zones,
-            "streets": streets,
-            "constraints": constraint_table(rules.constraints, rules.streets),
-            "changes": changes.sort_values("lost_without", ascending=False, kind="stable", ignore_index=True),
-            "designs": designs,
-            "seeds": evidence.seed_table(problem, search, before["total_cost"], choice.design),
-            "demand_levels": pd.DataFrame([evidence.demand_row(1.0, before, after)]),
-        }
-    )
+    tables = with_baseline(solved.tables, today.tables) | {
+        "zones": zones,
+        "streets": streets,
+        "constraints": constraint_table(rules.constraints, rules.streets),
+        "changes": changes.sort_values("lost_without", ascending=False, kind="stable", ignore_index=True),
+        "designs": designs,
+        "seeds": evidence.seed_table(problem, search, before["total_cost"], choice.design),
+        "demand_levels": pd.DataFrame([evidence.demand_row(1.0, before, after)]),
+    }
     seconds = sum(chain.seconds for chain in search.chains)
     summary = after | {
         "converged": after["converged"] and before["converged"],

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from geoplan.equilibrium.arrays import Floats
+from geoplan.equilibrium.model import compile_periods
 from geoplan.equilibrium.skims import skim
 from geoplan.equilibrium.solution import Solution, solve_model
 from geoplan.oneway.problem import Problem
 from geoplan.oneway.searching import Search
-from geoplan.oneway.setup import compile_periods
 from geoplan.oneway.streets import SENSE, Design
 from geoplan.results.flows import turn_hours
 from geoplan.results.measures import measure

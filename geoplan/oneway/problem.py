@@ -17,6 +17,14 @@ from geoplan.study import Study
 SearchMethod = Literal["default", "paper", "zones", "enumerate", "none"]
 SignalRule = Literal["auto", "fixed", "retime"]
 
+# As shares of today's cost. A small network is cheap enough to search more finely.
+_RESOLUTION, _FINE_RESOLUTION, _SMALL_LINK_COUNT = 2e-5, 1e-7, 500
+
+
+def resolution_of(study: Study, total_cost: float) -> float:
+    """The least difference in cost that a search looks for."""
+    return max((_FINE_RESOLUTION if len(study.network.links) <= _SMALL_LINK_COUNT else _RESOLUTION) * total_cost, 1e-12)
+
 
 class OneWayOptions(Section):
     """The options of `design_one_way`, as checked and recorded."""

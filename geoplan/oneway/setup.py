@@ -7,8 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from geoplan.equilibrium.model import Model, compile_model
-from geoplan.equilibrium.solution import Solution, solve_model
+from geoplan.equilibrium.solution import Solution, solve_periods
 from geoplan.errors import InputError
 from geoplan.formats.folders import replacing
 from geoplan.formats.geopackage import write_layers
@@ -61,22 +60,6 @@ def propose_streets(
             for name, table in zip(names, tables.values(), strict=True) if len(names) == 2 else ():
                 write_csv(scratch / name, table)
     return tables["streets"], tables["constraints"]
-
-
-def compile_periods(studies: Sequence[Study]) -> list[Model]:
-    """A model of each period, from one study or from one for each."""
-    periods = studies[0].settings.demand.periods
-    return [compile_model(study, period) for study, period in zip(itertools.cycle(studies), periods)]
-
-
-def solve_periods(
-    studies: Sequence[Study], gap: float, threads: int = 1, progress: Progress = silent
-) -> list[Solution]:
-    """A fresh solve of each period."""
-    return [
-        solve_model(model, model.study.trips(model.period.name), gap, threads=threads, progress=progress)
-        for model in compile_periods(studies)
-    ]
 
 
 def proposed(

@@ -191,7 +191,8 @@ def edited_links(study: Study, street: Street, state: str, gains: Gains) -> pd.D
         rows += piece
         per_lane = lanes @ (capacities * factors) / lanes.sum() * (1 + gains.capacity) ** gained
         values += [
-            (count, per_lane / factor, (1 - gains.time) ** gained) for count, factor in zip(wanted, factors, strict=True)
+            (count, per_lane / factor, (1 - gains.time) ** gained)
+            for count, factor in zip(wanted, factors, strict=True)
         ]
     for piece in street.inside:
         closed = [row for row in piece if links["lanes"].iloc[row] == 0]

@@ -34,7 +34,7 @@ def count_sections(run: Run) -> Iterator[Section]:
                     label=label,
                     rasterized=len(rows) > 1000,
                 )
-    factor = run.summary["settings"]["counts"]["count_factor"]
+    factor = run.summary["options"]["count_factor"]
     text = f"Counts are multiplied by {factor:g} to give vehicles per hour. Only held-out counts show how well other streets are predicted."
     yield Section("Flows against counts", text, charts=charts)
     worst = counts.nlargest(MOST_ROWS, "geh")

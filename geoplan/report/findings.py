@@ -48,7 +48,7 @@ def headline(run: Run) -> str:
         return f"Flows match {shares['after']} of counts to GEH 5 ({shares['before']} before){held}."
     if summary["kind"] == "select":
         own = summary["selection"]
-        text = f"{number(own['trips'], 0)} trips use {summary['settings']['select']['street'] or 'the selected links'}."
+        text = f"{number(own['trips'], 0)} trips use {summary['options']['street'] or 'the selected links'}."
         if "trips_staying" in own and own["trips"]:
             seconds = 3600 * (own["hours_after"] - own["hours"]) / own["trips"]
             text += f" After the change {number(own['trips_staying'], 0)} still do, and they all take {abs(seconds):.0f} s {'more' if seconds > 0 else 'less'} on average."

@@ -93,7 +93,7 @@ def map_data(run: Run) -> dict[str, Any]:
 def flow_unit(run: Run) -> str:
     """What a flow is counted in."""
     settings = run.summary["settings"]
-    only = settings.get(run.summary["kind"], {}).get("period")
+    only = run.summary["options"].get("period")
     hours = sum(period["hours"] for period in settings["demand"]["periods"] if only in (None, period["name"]))
     return "veh/h" if hours == 1 else f"vehicles in {hours:g} h"
 

@@ -1,13 +1,52 @@
 """Setting one run against another."""
 
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
 
+from geoplan.equilibrium.solution import Solution
+from geoplan.results.measures import measure
+from geoplan.results.reach import unassigned_table
+from geoplan.results.run import Run
+from geoplan.results.tables import result_tables
 
-def with_baseline(links: pd.DataFrame, baseline: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Both tables of links, each with the other's flow. A link that is closed in one has no flow there."""
-    before, after = (table.set_index("link_id")["flow"] for table in (baseline, links))
-    links = links.assign(baseline_flow=links["link_id"].map(before).fillna(0.0))
+_COMPARED = ("flow", "delay", "saturation")
+
+
+def with_baseline(tables: Mapping[str, pd.DataFrame], baseline: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """A run's tables, with the baseline's figures beside those of links and junctions. A closed link has no flow."""
+    changed = {}
+    for name, key in (("links", "link_id"), ("junctions", "junction_id")):
+        if name in baseline:
+            table, before = tables[name], baseline[name].set_index(key)
+            changed[name] = table.assign(**{f"baseline_{one}": table[key].map(before[one]) for one in _COMPARED})
+    links, old = changed["links"].fillna({"baseline_flow": 0.0}), baseline["links"]
+    after = old["link_id"].map(links.set_index("link_id")["flow"]).fillna(0.0)
     return {
+        **tables,
+        **changed,
         "links": links.assign(flow_change=links["flow"] - links["baseline_flow"]),
-        "baseline_links": baseline.assign(flow_change=baseline["link_id"].map(after).fillna(0.0) - baseline["flow"]),
+        "baseline_links": old.assign(flow_change=after - old["flow"]),
     }
+
+
+def design_run(
+    before: Sequence[Solution], after: Sequence[Solution], history: Sequence[tuple[float, float]], seconds: float
+) -> Run:
+    """What the runs of continuous designs share. `history` has each design's objective, and when it was found."""
+    old, new = measure(before), measure(after)
+    tables = with_baseline(result_tables(after), result_tables(before)) | {
+        "notes": after[0].model.study.notes,
+        "unassigned": unassigned_table(after),
+        "designs": pd.DataFrame(history, columns=["objective", "seconds"], dtype=float),
+    }
+    summary = new | {
+        "converged": new["converged"] and old["converged"],
+        "solve_seconds": old["solve_seconds"] + seconds + new["solve_seconds"],
+        "baseline": old,
+        "objective": new["total_cost"],
+        "saving": old["total_cost"] - new["total_cost"],
+        "noise": sum(one["relative_gap"] * one["total_cost"] for one in (old, new)),
+        "search_seconds": seconds,
+    }
+    return Run(summary, tables)

@@ -73,6 +73,6 @@ def describe_run(kind: str, study: Study, options: Section | None = None, seed: 
         "synthetic_demand": study.settings.demand.synthetic,
         "driving_side": network.driving_side,
         "cost_unit": "hours" if network.junction_model else network.time_unit,
-        "settings": study.settings.model_dump(mode="json")
-        | ({kind: options.model_dump(mode="json")} if options else {}),
+        "settings": study.settings.model_dump(mode="json"),
+        "options": options.model_dump(mode="json") if options else {},
     }

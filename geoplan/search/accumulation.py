@@ -153,7 +153,9 @@ class _Subproblem:
 
     def _cheapest(self, turn_cost: Floats) -> Floats:
         flows = []
-        for period, load, own in zip(self._bilevel.periods, self._loaders, np.split(turn_cost, self._ends), strict=True):
+        for period, load, own in zip(
+            self._bilevel.periods, self._loaders, np.split(turn_cost, self._ends), strict=True
+        ):
             graph, is_open = period.model.graph, period.model.supply.turns["is_open"]
             flows.append(load(without_negative_cycles(graph, np.where(is_open, own, np.inf)[graph.turn]))[0])
         return np.concatenate(flows)

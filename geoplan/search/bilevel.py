@@ -16,7 +16,8 @@ from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.solution import Solution
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.equilibrium.sweeps import Sweeper, SweptEquilibrium
-from geoplan.search.budget import Meter
+from geoplan.progress import Progress
+from geoplan.search.budget import Budget, Meter
 from geoplan.search.region import Region
 
 # A small network is cheap enough to solve and search more finely.
@@ -57,7 +58,6 @@ class Bilevel:
         self.pricings = [Pricing(period.model.supply, period.lever) for period in periods]
         self.on_evaluation: Callable[[], None] = lambda: None
         self.meter, self._started = Meter(), time.perf_counter()
-        self.solves = 0
         self.history: list[tuple[float, float]] = []  # the objective of each distinct design, and when it was found
         self.best, self.best_value = region.lower, math.inf
         self.values = region.lower  # those last solved for
@@ -74,6 +74,16 @@ class Bilevel:
         other.region, other.history, other._seen, other.best_value = region, [], {}, math.inf
         return other
 
+    def report_to(self, progress: Progress, budget: Budget) -> None:
+        """Show progress after each solve."""
+        self.on_evaluation = lambda: progress(
+            f"Searching: {self.meter.evaluations:,} designs", min(budget.used, 1.0) if budget.is_limited else None
+        )
+
+    def forget_best(self, start: Floats) -> None:
+        """Count only the designs valued from now on, and this one, as candidates for the best."""
+        self.best, self.best_value = start, self.recall(start)
+
     def tick(self) -> None:
         """Bring the meter's clock up to date."""
         self.meter.seconds = time.perf_counter() - self._started
@@ -89,7 +99,8 @@ class Bilevel:
             if self._is_system_optimum:
                 pricing.load(solver.traffic.flow, values)
             total += period.hours * total_cost((pricing if self._is_system_optimum else solver).traffic)
-        self.values, self.solves = values, self.solves + 1
+        self.values = values
+        self.meter.solves += 1
         self.tick()
         return total
 

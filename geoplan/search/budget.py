@@ -1,7 +1,7 @@
 """How much a search may spend."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass
@@ -10,6 +10,7 @@ class Meter:
 
     evaluations: int = 0
     seconds: float = 0.0
+    solves: int = 0  # of every kind, where they are counted
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,17 @@ class Budget:
         """Whether a limit has been reached."""
         return self.used >= 1.0
 
+    def at_most(self, evaluations: float) -> "Budget":
+        """A budget that starts now, and ends with this one or after so many evaluations."""
+        return replace(self.part(1.0), evaluations=min(self.evaluations, self.meter.evaluations + evaluations))
+
     def part(self, share: float) -> "Budget":
         """A budget that starts now, and has this share of what is left."""
         count, seconds = self.meter.evaluations, self.meter.seconds
         return Budget(
             self.meter,
-            count + share * (self.evaluations - count),
-            seconds + share * (self.seconds - seconds),
+            count + share * (self.evaluations - count) if share else count,
+            seconds + share * (self.seconds - seconds) if share else seconds,
             count,
             seconds,
         )

@@ -75,7 +75,7 @@ def _scale(region: Region, gradient: Floats, curvature: Floats) -> Floats:
 
 
 def descend_from_many(
-    bilevel: Bilevel, starts: Iterable[Floats], tries: float, budget: Budget, rng: np.random.Generator
+    bilevel: Bilevel, starts: Iterable[Floats], budget: Budget, rng: np.random.Generator, *, tries: int = 0
 ) -> None:
     """Rough descents from these starts and from random ones, until `tries` in a row fail. Each new best is polished.
 
@@ -86,7 +86,7 @@ def descend_from_many(
         start = waiting.pop(0) if waiting else region.draw(rng) if rng.random() < 0.5 else _shaken(bilevel, rng)
         before, failed = bilevel.best_value, failed + 1
         rough = descend(bilevel, start, _SCOUTING_TOLERANCE * abs(before), budget, patience=2)
-        if rough.value <= before or failed == 1:
+        if rough.value <= before:
             descend(bilevel, bilevel.best, bilevel.resolution, budget)
         if bilevel.best_value < before - 100 * bilevel.resolution:
             failed = 0

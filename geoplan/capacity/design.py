@@ -1,0 +1,140 @@
+"""A capacity study from start to finish."""
+
+import contextlib
+import math
+import time
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from geoplan.capacity.evidence import benefit_curve, saved_by_each
+from geoplan.capacity.methods import CapacityMethod, CapacityOptions, in_whole_lanes, search
+from geoplan.capacity.problem import Problem, pose
+from geoplan.capacity.widening import widened
+from geoplan.equilibrium.arrays import Floats
+from geoplan.equilibrium.solution import load_kernels, solve_periods
+from geoplan.formats.layers import TableSource
+from geoplan.progress import Progress, silent
+from geoplan.results.compare import design_run
+from geoplan.results.run import Run, describe_run
+from geoplan.search.annealing import Schedule
+from geoplan.search.bilevel import Bilevel
+from geoplan.search.budget import Budget
+from geoplan.search.heuristics import SystemOptimum, system_optimal
+from geoplan.settings import checked
+from geoplan.streets.network import capacities, shown_ids
+from geoplan.study import Study
+from geoplan.threads import thread_count
+
+_FINISHING_FACTOR = 2.5  # the fresh solves and tables after a search, against the work before it
+_SEARCH_SHARE, _OPTIMUM_SHARE = 0.8, 0.15  # of the time; the rest goes to rounding and to the evidence
+_SLIVER = 1e-4  # of a candidate's span: too little to list
+
+
+def design_capacity(
+    study: Study,
+    *,
+    candidates: TableSource | None = None,
+    method: CapacityMethod = "default",
+    cost_power: Literal[1, 2] = 1,
+    cost_weight: float = 1.0,
+    budget: float | None = None,
+    whole_lanes: bool = False,
+    candidate_count: int = 30,
+    lane_km_cost: float = 30.0,
+    schedule: Schedule | None = None,
+    max_evaluations: int | None = None,
+    max_seconds: float | None = None,
+    gap: float = 1e-8,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Minimise total cost + `cost_weight` × Σ unit_cost × added ^ `cost_power`. docs/capacity.md has the options.
+
+    `candidates` is a file or a DataFrame; without it they are proposed. Ctrl-C ends the search early, and the best
+    design so far is returned.
+    """
+    arguments = locals() | {"schedule": schedule or Schedule()}
+    options = checked(CapacityOptions, {name: arguments[name] for name in CapacityOptions.model_fields}, "Options")
+    deadline, threads = time.perf_counter() + (max_seconds or math.inf), thread_count(threads)
+    load_kernels()
+    started = time.perf_counter()
+    problem = pose(study, candidates, options, threads, progress)
+    reserve, region = _FINISHING_FACTOR * (time.perf_counter() - started), problem.region
+    bilevel, left = Bilevel(problem.periods, region), deadline - time.perf_counter()
+    whole = Budget(bilevel.meter, seconds=max(left - reserve, 0.4 * left, 1e-3))
+    values, optimum, was_interrupted = _search(bilevel, problem, options, whole, progress)
+    evaluations, seconds, history = bilevel.meter.evaluations, bilevel.meter.seconds, list(bilevel.history)
+
+    rows = problem.candidates.index.to_numpy()
+    after = solve_periods([widened(study, rows, values)], gap, threads, progress) if values.any() else problem.today
+    run = design_run(problem.today, after, history, seconds)
+    if run.summary["saving"] < region.price(values) and not region.lower.any() and method != "system-optimal":
+        values, run = region.lower, design_run(problem.today, problem.today, history, seconds)
+    saved, tables = np.where(values > 0, np.nan, 0.0), dict(run.tables)
+    with contextlib.suppress(KeyboardInterrupt):
+        if not was_interrupted:
+            bilevel.on_evaluation = lambda: progress("Weighing each addition, and other budgets", None)
+            saved = saved_by_each(bilevel, values, whole.part(0.5))
+            tables["benefits"] = benefit_curve(bilevel, values, whole)
+    is_convex = optimum is not None and not study.settings.network.junction_model
+    summary = {
+        **run.summary,
+        "objective": run.summary["total_cost"] + region.price(values),
+        "investment": float(region.spending(values).sum()),
+        "lower_bound": optimum.lower_bound if optimum and is_convex else None,
+        "evaluations": max(evaluations, 1),
+        "equilibrium_solves": bilevel.meter.solves + 2,
+        "interrupted": was_interrupted,
+        **describe_run("capacity", study, options, seed),
+    }
+    return Run(summary, tables | _addition_tables(study, problem, run, values, saved))
+
+
+def _search(
+    bilevel: Bilevel, problem: Problem, options: CapacityOptions, whole: Budget, progress: Progress
+) -> tuple[Floats, SystemOptimum | None, bool]:
+    region, optimum, was_interrupted = bilevel.region, None, False
+    limit = options.max_evaluations
+    budget = whole.part(_SEARCH_SHARE).at_most(limit or math.inf)
+    bilevel.report_to(progress, budget)
+    try:
+        bilevel.value(region.lower)
+        share = 1.0 if options.method == "system-optimal" else _OPTIMUM_SHARE
+        optimum = system_optimal(bilevel, region.lower, budget.part(share))
+        own = budget.part(0.8 if options.whole_lanes else 1.0)
+        values = search(bilevel, options.method, optimum, options.schedule, own, options.seed)
+    except KeyboardInterrupt:
+        values, budget, was_interrupted = bilevel.best, budget.part(0.0), True
+    if options.whole_lanes:
+        values = in_whole_lanes(bilevel, values, problem.candidates["lane_size"].to_numpy(), budget)
+    return np.where(values - region.lower < _SLIVER * region.span, region.lower, values), optimum, was_interrupted
+
+
+def _addition_tables(
+    study: Study, problem: Problem, run: Run, values: Floats, saved: Floats
+) -> dict[str, pd.DataFrame]:
+    links, given = study.network.links, problem.candidates
+    added = pd.DataFrame(
+        {
+            "link_id": shown_ids(links, "link_id").to_numpy()[given.index],
+            "unit_cost": given["unit_cost"].to_numpy(),
+            "min_added": given["min_added"].to_numpy(),
+            "max_added": given["max_added"].replace(np.inf, np.nan).to_numpy(),
+            "lane_size": given["lane_size"].to_numpy(),
+            "baseline_capacity": capacities(links).to_numpy()[given.index],
+            "added_capacity": values,
+            "added_lanes": values / given["lane_size"].to_numpy(),
+            "investment": problem.region.spending(values),
+            "lost_without": saved,
+        }
+    )
+    shown = run.links[["link_id", "from_node", "to_node", "name", "baseline_flow", "flow", "geometry"]].merge(added)
+    by_link = run.links["link_id"].map(added.set_index("link_id")["added_capacity"])
+    return {
+        "links": run.links.assign(added_capacity=by_link.fillna(0.0)),
+        "candidates": shown,
+        "changes": shown[shown["added_capacity"] > 0].sort_values("investment", ascending=False, ignore_index=True),
+    }

@@ -1,0 +1,88 @@
+"""The ways of choosing additions."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from geoplan.equilibrium.arrays import Floats
+from geoplan.search.accumulation import accumulate_constraints
+from geoplan.search.annealing import Schedule
+from geoplan.search.bilevel import Bilevel
+from geoplan.search.budget import Budget
+from geoplan.search.continuous import anneal_values, hooke_jeeves
+from geoplan.search.descent import descend_from_many
+from geoplan.search.heuristics import SystemOptimum, alternate_with_assignment, poorzahedy_turnquist
+from geoplan.settings import Section
+
+CapacityMethod = Literal[
+    "default", "annealing", "ghali", "hooke-jeeves", "ioa", "poorzahedy-turnquist", "system-optimal"
+]
+# Budgets, for a search that is given none.
+_DEFAULT_EVALUATIONS, _ANNEALING_EVALUATIONS = 900, 5000
+
+
+class CapacityOptions(Section):
+    """The options of `design_capacity`, as checked and recorded."""
+
+    method: CapacityMethod
+    cost_power: Literal[1, 2]
+    cost_weight: float = Field(ge=0)
+    budget: float | None = Field(ge=0)
+    whole_lanes: bool
+    candidate_count: int = Field(ge=1)
+    lane_km_cost: float = Field(gt=0)
+    schedule: Schedule
+    max_evaluations: int | None = Field(ge=1)
+    max_seconds: float | None = Field(gt=0)
+    gap: float = Field(gt=0, lt=1)
+    seed: int = Field(ge=0)
+
+
+def search(
+    bilevel: Bilevel, method: CapacityMethod, optimum: SystemOptimum, schedule: Schedule, budget: Budget, seed: int
+) -> Floats:
+    """The method's own answer."""
+    region, rng = bilevel.region, np.random.default_rng(seed)
+    if method == "default":
+        own = budget if budget.is_limited else budget.at_most(_DEFAULT_EVALUATIONS)
+        descend_from_many(bilevel, [optimum.values, region.lower], own, rng, tries=100)
+    elif method == "annealing":
+        own = budget if budget.is_limited or schedule.level_moves else budget.at_most(_ANNEALING_EVALUATIONS)
+        anneal_values(bilevel, region.draw(rng), schedule, own, rng)
+    elif method == "ghali":
+        accumulate_constraints(bilevel, optimum.values, optimum.flows, budget)
+    elif method == "hooke-jeeves":
+        hooke_jeeves(bilevel, region.lower, budget)
+    elif method == "ioa":
+        return alternate_with_assignment(bilevel, region.lower, budget)
+    elif method == "poorzahedy-turnquist":
+        return poorzahedy_turnquist(bilevel, region.lower, budget)
+    else:
+        return optimum.values
+    return bilevel.best
+
+
+def in_whole_lanes(bilevel: Bilevel, values: Floats, lanes: Floats, budget: Budget) -> Floats:
+    """Round down, then add or take away single lanes for as long as one pays. Limits that hold no whole lane stay."""
+    region = bilevel.region
+    fewest, most = np.ceil(region.lower / lanes - 1e-9) * lanes, np.floor(region.upper / lanes + 1e-9) * lanes
+    fewest, most = (np.where(fewest > most, region.lower, limit) for limit in (fewest, most))
+
+    def is_affordable(design: Floats) -> bool:
+        return bool(region.spending(design).sum() <= region.most[0] * (1 + 1e-9))
+
+    rounded = [np.clip(np.floor(values / lanes + shift) * lanes, fewest, most) for shift in (1e-9, 0.5)]
+    best = min(filter(is_affordable, [*rounded, fewest]), key=bilevel.recall, default=region.lower)
+    has_moved = True
+    while has_moved:
+        has_moved = False
+        for index in np.argsort((best - values) / lanes, kind="stable")[: int(np.count_nonzero(values + best))]:
+            for step in (lanes[index], -lanes[index]):
+                new = best.copy()
+                new[index] = np.clip(new[index] + step, fewest[index], most[index])
+                if budget.is_spent:
+                    return best
+                if is_affordable(new) and bilevel.recall(new) < bilevel.recall(best) - bilevel.resolution:
+                    best, has_moved = new, True
+    return best

@@ -1,0 +1,1 @@
+"""Timing signals for traffic that re-routes."""
