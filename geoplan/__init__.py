@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from geoplan.demand.changing import set_demand
     from geoplan.demand.counts import fit_to_counts
     from geoplan.demo import demo_study
+    from geoplan.comparing import compare
+    from geoplan.dynamic.assignment import assign_dynamic
     from geoplan.exporting import export
     from geoplan.formats.graphs import to_networkx
     from geoplan.formats.run_folder import load_run
@@ -37,7 +39,9 @@ __all__ = [
     "__version__",
     "apply_design",
     "assign",
+    "assign_dynamic",
     "check_study",
+    "compare",
     "demo_study",
     "design_capacity",
     "design_one_way",
@@ -61,7 +65,9 @@ _MODULES = {
     "Study": "study",
     "apply_design": "applying",
     "assign": "assignment",
+    "assign_dynamic": "dynamic.assignment",
     "check_study": "checking",
+    "compare": "comparing",
     "demo_study": "demo",
     "design_capacity": "capacity.design",
     "design_one_way": "oneway.design",

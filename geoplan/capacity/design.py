@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from typing import Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from geoplan.capacity.evidence import benefit_curve, saved_by_each
 from geoplan.capacity.methods import CapacityMethod, CapacityOptions, in_whole_lanes, search
 from geoplan.capacity.problem import Problem, pose
 from geoplan.capacity.widening import widened
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats
 from geoplan.equilibrium.solution import load_kernels, solve_periods
 from geoplan.formats.layers import TableSource
@@ -58,12 +58,12 @@ def design_capacity(
     """
     arguments = locals() | {"schedule": schedule or Schedule()}
     options = checked(CapacityOptions, {name: arguments[name] for name in CapacityOptions.model_fields}, "Options")
-    deadline, threads = time.perf_counter() + (max_seconds or math.inf), thread_count(threads)
+    deadline, threads = working_clock() + (max_seconds or math.inf), thread_count(threads)
     load_kernels()
-    started = time.perf_counter()
+    started = working_clock()
     problem = pose(study, candidates, options, threads, progress)
-    reserve, region = _FINISHING_FACTOR * (time.perf_counter() - started), problem.region
-    bilevel, left = Bilevel(problem.periods, region), deadline - time.perf_counter()
+    reserve, region = _FINISHING_FACTOR * (working_clock() - started), problem.region
+    bilevel, left = Bilevel(problem.periods, region), deadline - working_clock()
     whole = Budget(bilevel.meter, seconds=max(left - reserve, 0.4 * left, 1e-3))
     values, optimum, was_interrupted = _search(bilevel, problem, options, whole, progress)
     evaluations, seconds, history = bilevel.meter.evaluations, bilevel.meter.seconds, list(bilevel.history)

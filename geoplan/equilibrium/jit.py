@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import logging
 import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -44,23 +45,32 @@ def _cache_folder(package: Path) -> Path:
     digest = hashlib.sha256()
     for file in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
         source = file.read_bytes()
-        if b"@kernel" in source or file.name == "arrays.py":
+        if b"\n@kernel" in source or file.name == "arrays.py":
             digest.update(source)
     return user_cache(os.environ.get("NUMBA_CACHE_DIR")) / digest.hexdigest()[:16]
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow."""
+class _CompileWatch(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow, and adds up the time that goes into compiling."""
 
-    said = False
+    said, depth, seconds, started = False, 0, 0.0, 0.0
 
     def on_start(self, compile_event: Any) -> None:
+        self.started = self.started if self.depth else time.perf_counter()
+        self.depth += 1
         if not self.said and compile_event.data["dispatcher"].__module__.startswith("geoplan."):
             self.said = True
             log.info("Compiling the solver for this machine. Later runs skip this step.")
 
     def on_end(self, compile_event: Any) -> None:
-        pass
+        self.depth -= 1
+        self.seconds += 0.0 if self.depth else time.perf_counter() - self.started
 
 
-event.register("numba:compile", _CompileNotice())
+_WATCH = _CompileWatch()
+event.register("numba:compile", _WATCH)
+
+
+def working_clock() -> float:
+    """Seconds on a clock that stands still while kernels compile, so that a first run gets its whole budget."""
+    return time.perf_counter() - _WATCH.seconds

@@ -28,6 +28,8 @@ from geoplan.equilibrium.trees import make_workspace
 _LEAST_WORK_FOR_THREADS = 500_000
 # Between searches, the stored routes are balanced to this share of the gap found, or of the gap wanted.
 _SHARE_OF_FOUND, _SHARE_OF_WANTED = 0.03, 0.2
+# For each length of step, how many searches may find no better gap before it is halved. After the last, it gives up.
+_PATIENCE = {1.0: 2, 0.5: 16, 0.25: 30}
 
 
 @dataclass(frozen=True)
@@ -67,16 +69,23 @@ class Equilibrium:
         """Iterate until the relative gap, measured at the final flows with the full costs, is at most `gap`."""
         started = time.perf_counter()
         price(self.supply, self.traffic)
-        iterations = 0
+        iterations, stalled, best, step = 0, 0, math.inf, 1.0
         while True:
             shortest = self.search()
             total = total_cost(self.traffic)
             reached = relative_gap(total, shortest)
             if on_iteration:
                 on_iteration(reached)
-            if reached <= gap or iterations == max_iterations:
+            if reached <= gap or iterations == max_iterations or step not in _PATIENCE:
                 return Convergence(reached, reached <= gap, iterations, time.perf_counter() - started)
-            self.balance(shortest * max(_SHARE_OF_FOUND * min(reached, 0.1), _SHARE_OF_WANTED * gap))
+            best, stalled = (reached, 0) if reached < best or reached == 1.0 else (best, stalled + 1)
+            if stalled >= _PATIENCE[step] and len(self.supply.yields):
+                best, stalled, step = reached, 0, step / 2
+            goal = shortest * max(_SHARE_OF_FOUND * min(reached, 0.1), _SHARE_OF_WANTED * gap)
+            if step < 1.0:
+                self._balance_gently(goal, step)
+            else:
+                self.balance(goal)
             iterations += 1
 
     def search(self) -> float:
@@ -114,6 +123,21 @@ class Equilibrium:
         load_routes(self.store, self.traffic.flow)
         self.traffic.is_stale[:] = True
         price(self.supply, self.traffic)
+
+    def _balance_gently(self, goal: float, step: float) -> None:
+        """Take only a share of each round's moves.
+        
+        A round holds conflicting flows fixed. Far above capacity they matter so much that whole rounds overshoot.
+        """
+        swaps, flow = self.swaps(), self.traffic.flow
+        route_flow = self.store.routes["flow"][: self.store.used[0]]
+        for _ in range(20):
+            routes_before, before = route_flow.copy(), flow.copy()
+            balance(self.supply, self.traffic, self.store, *swaps, goal, 1)
+            route_flow += (1 - step) * (routes_before - route_flow)
+            self.traffic.is_stale[self.supply.turns["junction"][before != flow]] = True
+            flow += (1 - step) * (before - flow)
+            price(self.supply, self.traffic)
 
     def _find_routes(self, edge_cost: Floats, first: int, stride: int) -> None:
         find_routes(self.graph, edge_cost, self.store, self._workspaces[first], first, stride)

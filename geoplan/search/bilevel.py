@@ -2,13 +2,13 @@
 
 import copy
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats, copy_supply
 from geoplan.equilibrium.costs import total_cost
 from geoplan.equilibrium.gradient import Lever, Pricing, Slopes, equilibrium_slopes
@@ -57,7 +57,7 @@ class Bilevel:
         self.solvers = [_make_solver(period, system_optimum) for period in periods]
         self.pricings = [Pricing(period.model.supply, period.lever) for period in periods]
         self.on_evaluation: Callable[[], None] = lambda: None
-        self.meter, self._started = Meter(), time.perf_counter()
+        self.meter, self._started = Meter(), working_clock()
         self.history: list[tuple[float, float]] = []  # the objective of each distinct design, and when it was found
         self.best, self.best_value = region.lower, math.inf
         self.values = region.lower  # those last solved for
@@ -86,7 +86,7 @@ class Bilevel:
 
     def tick(self) -> None:
         """Bring the meter's clock up to date."""
-        self.meter.seconds = time.perf_counter() - self._started
+        self.meter.seconds = working_clock() - self._started
         self.on_evaluation()
 
     def solve(self, values: Floats, gap: float | None = None) -> float:

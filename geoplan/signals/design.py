@@ -1,12 +1,12 @@
 """A signal timing study from start to finish."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats, copy_supply
 from geoplan.equilibrium.model import compile_model
 from geoplan.equilibrium.solution import Solution, load_kernels, solve_model
@@ -71,18 +71,18 @@ def time_signals(
     options = checked(SignalOptions, {name: arguments[name] for name in SignalOptions.model_fields}, "Options")
     if vary_cycles and method not in CAN_VARY_CYCLES:
         raise InputError(f"The method '{method}' keeps each cycle. To vary them use: {', '.join(CAN_VARY_CYCLES)}.")
-    deadline, threads = time.perf_counter() + (max_seconds or math.inf), thread_count(threads)
+    deadline, threads = working_clock() + (max_seconds or math.inf), thread_count(threads)
     load_kernels()
     progress("Solving the study's own plan", None)
-    started, model = time.perf_counter(), compile_model(study, study.period(period))
+    started, model = working_clock(), compile_model(study, study.period(period))
     greens = free_greens(model, options.locked)
     own_limits = green_limits(model, greens, options.model_dump(), limits)
     before = solve_model(model, study.trips(period), gap, threads=threads, progress=progress)
     region = green_region(model, before.supply, greens, own_limits, vary_cycles=vary_cycles)
-    reserve = _FINISHING_FACTOR * (time.perf_counter() - started)
+    reserve = _FINISHING_FACTOR * (working_clock() - started)
 
     bilevel = Bilevel([held_period(before, greens)], region)
-    left = deadline - time.perf_counter()
+    left = deadline - working_clock()
     budget = Budget(bilevel.meter, max_evaluations or math.inf, max(left - reserve, 0.4 * left, 1e-3))
     timing, start = Timing(bilevel, greens), region.project(greens.get(before.supply))
     bilevel.report_to(progress, budget)

@@ -1,0 +1,1 @@
+"""How a peak builds and clears: packets of vehicles, queues, and signals that change by time slice."""

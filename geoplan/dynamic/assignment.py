@@ -1,0 +1,148 @@
+"""A dynamic assignment from start to finish."""
+
+import math
+from functools import partial
+from typing import Literal
+
+import pandas as pd
+
+from geoplan.applying import apply_design
+from geoplan.dynamic.climbing import climb
+from geoplan.dynamic.control import RESPONSIVE, SlicePolicy
+from geoplan.dynamic.equilibrium import equilibrate
+from geoplan.dynamic.optimum import optimise
+from geoplan.dynamic.problem import DynamicOptions, Problem, State, mean_hour_model
+from geoplan.dynamic.profile import Profile, even_profile, read_profile
+from geoplan.dynamic.tables import dynamic_tables, mean_solution
+from geoplan.equilibrium.jit import working_clock
+from geoplan.equilibrium.model import Model
+from geoplan.equilibrium.solver import Convergence
+from geoplan.errors import InputError
+from geoplan.formats.layers import TableSource
+from geoplan.progress import Progress, silent
+from geoplan.results.compare import with_baseline
+from geoplan.results.measures import measure
+from geoplan.results.reach import unassigned_table
+from geoplan.results.run import Run, describe_run
+from geoplan.results.tables import result_tables
+from geoplan.settings import checked
+from geoplan.study import Study
+from geoplan.threads import thread_count
+
+_CLIMBS, _LEAST_CLIMB_GAIN = 3, 1e-3
+_LEVELS = [step / 10 for step in range(1, 11)]
+
+
+def assign_dynamic(
+    study: Study,
+    *,
+    routing: Literal["ue", "so"] = "ue",
+    duration: float | None = None,
+    profile: TableSource | None = None,
+    period: str | None = None,
+    packet_size: float | None = None,
+    slice_minutes: float = 5.0,
+    policy: SlicePolicy = "fixed",
+    spillback: bool = False,
+    method: Literal["auto", "exact", "batched"] = "auto",
+    design: Run | None = None,
+    sweep: bool = False,
+    gap: float = 0.01,
+    max_iterations: int = 100,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Run:
+    """Follow a peak until the network is empty. docs/dynamic.md has the options.
+
+    Trips depart evenly for `duration` minutes (by default 60), or as `profile` says. With `design`, the result of
+    another solver, that design is set against the study. Ctrl-C keeps the best routes so far.
+    """
+    if duration is not None and profile is not None:
+        raise InputError("A profile sets its own duration. Give one of them.")
+    arguments = locals() | {"period": study.period(period).name, "duration": 60.0 if duration is None else duration}
+    options = checked(DynamicOptions, {name: arguments[name] for name in DynamicOptions.model_fields}, "Options")
+    threads, own = thread_count(threads), study.period(period)
+    demand = even_profile(study, own, options.duration) if profile is None else read_profile(profile, study, own)
+    options = options.model_copy(update={"duration": 60 * demand.hours})
+    progress("Coding junctions", None)
+    models = [mean_hour_model(one, own, demand) for one in ([study] if design is None else [study, apply_design(study, design)])]
+    if policy != "fixed" and not len(models[0].supply.plans):
+        raise InputError(f"{study.settings.name} has no signals for the policy '{policy}' to set. Leave the policy out.")
+    seconds = (max_seconds or math.inf) / (len(models) + 3 * sweep)
+    runs = [_run(model, demand, options, threads, seconds, progress) for model in models]
+    summary, tables = dict(runs[-1].summary), dict(runs[-1].tables)
+    if design is not None:
+        before = runs[0].summary
+        tables = with_baseline(tables, runs[0].tables) | {"baseline_timeline": runs[0].tables["timeline"]}
+        summary |= {key: before[key] + summary[key] for key in ("solve_seconds", "noise")}
+        summary |= {"baseline": before, "saving": before["total_cost"] - summary["total_cost"]}
+        summary |= {"converged": before["converged"] and summary["converged"]}
+        summary |= {"interrupted": before["interrupted"] or summary["interrupted"]}
+        summary["static_design"] = {"kind": design.summary["kind"], "saving_share": design.summary["saving"] / design.summary["baseline"]["total_cost"]}
+    if sweep and not summary["interrupted"]:
+        tables["levels"] = _sweep(models[-1], demand, options, threads, 3 * seconds, progress)
+    return Run(summary | describe_run("dynamic", models[0].study, options, seed), tables)
+
+
+def solve(problem: Problem, policy: SlicePolicy) -> tuple[State, float, State]:
+    """The user equilibrium and its gap; then the system optimum from it, if the options ask for one."""
+    state, gap = equilibrate(problem, problem.start, policy)
+    for _ in range(_CLIMBS if policy == "hill-climbing" else 0):
+        if problem.is_late:
+            break
+        new, new_gap = equilibrate(problem, problem.improve(state, partial(climb, problem), 0.0, 1), policy)
+        if new.loading.cost >= state.loading.cost * (1 - _LEAST_CLIMB_GAIN):
+            break
+        state, gap = new, new_gap
+    if problem.options.routing == "ue":
+        return state, gap, state
+    best = optimise(problem, state, policy)
+    if policy == "hill-climbing":
+        best = problem.improve(best, lambda one: optimise(problem, climb(problem, one), policy), _LEAST_CLIMB_GAIN, _CLIMBS)
+    return state, gap, best
+
+
+def _run(model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress) -> Run:
+    progress("Finding first routes", None)
+    started, problem = working_clock(), Problem(model, demand, options, threads, seconds, progress)
+    equilibrium, gap, state = solve(problem, options.policy)
+    convergence = Convergence(gap, gap <= options.gap, len(problem.rounds), working_clock() - started)
+    progress("Making tables", None)
+    solution = mean_solution(problem, state, convergence)
+    tables = result_tables([solution]) | {"notes": model.study.notes, "unassigned": unassigned_table([solution])}
+    tables |= dynamic_tables(problem, state, tables["links"], demand.clock)
+    summary = measure([solution]) | {
+        "queue_hours": float(tables["links"]["queue_hours"].sum()),
+        "max_queue": float(tables["timeline"]["queue"].max()),
+        "cleared_min": 60 * float(state.loading.passages["exit"][-1]),
+        "start_clock_min": demand.clock,
+        "packets": len(problem.packets),
+        "packet_size": problem.packet_size,
+        "gridlock": bool(len(state.loading.gridlocks)),
+        "equilibrium_cost": equilibrium.loading.cost / model.hours_per_cost_unit,
+        "noise": gap * solution.total_cost * demand.hours,
+        "interrupted": problem.was_interrupted,
+    }
+    return Run(summary, tables)
+
+
+def _sweep(model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress) -> pd.DataFrame:
+    """Every policy at ten levels of demand. Without signals, or if it is asked for, the system optimum as well."""
+    policies: list[SlicePolicy] = ["fixed", *RESPONSIVE] if len(model.supply.plans) else ["fixed"]
+    policies += [options.policy] * (options.policy not in policies)
+    options = options if len(policies) > 1 else options.model_copy(update={"routing": "so"})
+    rows, share = [], seconds / len(_LEVELS) / len(policies)
+    for level in _LEVELS:
+        for policy in policies:
+            progress(f"Sweeping demand: {level:.0%}, {policy}", level - 0.1)
+            problem = Problem(model, demand.scaled(level), options, threads, share, silent)
+            equilibrium, gap, optimum = solve(problem, policy)
+            found = {"ue": equilibrium} | ({"so": optimum} if options.routing == "so" else {})
+            rows += [(level, policy, name, one.loading.cost / model.hours_per_cost_unit, gap) for name, one in found.items()]
+            if problem.was_interrupted:
+                break
+        if problem.was_interrupted:
+            break
+    return pd.DataFrame(rows, columns=["demand", "policy", "routing", "total_cost", "relative_gap"])

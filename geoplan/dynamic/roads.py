@@ -1,0 +1,91 @@
+"""A model as the loading sees it.
+
+A turn is a running time, then a wait that does not depend on the queue (for a green, a gap or the turn itself), then
+a first-in-first-out queue. That queue is its lane group's, or else its link's. Times are hours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoplan.equilibrium.arrays import NONE, Floats, Records, Supply, Traffic, copy_supply, empty_traffic
+from geoplan.equilibrium.costs import element_cost, price_junction
+from geoplan.equilibrium.jit import kernel
+from geoplan.equilibrium.model import Model, free_flow_times, money_costs
+from geoplan.equilibrium.timing import apply_plan
+from geoplan.settings import KM_PER_UNIT
+from geoplan.streets.road_classes import ZONE_ACCESS
+
+ROAD = np.dtype(
+    [
+        ("running", "f8"),
+        ("wait", "f8"),  # in the present slice
+        ("headway", "f8"),  # at its queue, for one vehicle, in the present slice
+        ("link_headway", "f8"),
+        ("money", "f8"),  # tolls and distance, as time
+        ("link", "i4"),
+        ("queue", "i4"),
+    ],
+    align=True,
+)
+
+_JAM_KM = 0.0075  # of lane for each vehicle
+# For link-only models, whose lanes and lengths are not known.
+_LANE_CAPACITY, _ASSUMED_KMH = 1800.0, 50.0
+
+
+class Roads(NamedTuple):
+    """The turns, and what their waits and headways follow from."""
+
+    turns: Records
+    storage: Floats  # vehicles, by link
+    queue_count: int
+    slice_hours: float
+    supply: Supply
+    traffic: Traffic  # its flows are those of the slice before
+
+
+def make_roads(model: Model, supply: Supply, slice_hours: float, packet_size: float, *, spillback: bool) -> Roads:
+    """`supply` is the model's, with its signals timed."""
+    links, settings = model.study.network.links, model.study.settings.network
+    link, group, unit = supply.turns["link"], supply.turns["group"], model.hours_per_cost_unit
+    hours, capacity = free_flow_times(links, settings) * unit, supply.elements["capacity"][: len(links)]
+    turns = np.zeros(len(link), ROAD)
+    for name, by_link in (("running", hours), ("money", money_costs(links, settings) * unit), ("link_headway", 1 / capacity)):
+        turns[name] = np.append(by_link, 0.0)[link]
+    element = np.where(group != NONE, group, np.where(link != NONE, link, len(supply.elements) + np.arange(len(link))))
+    elements, turns["queue"] = np.unique(element, return_inverse=True)
+    turns["link"], turns["headway"] = link, turns["link_headway"]
+    roads = Roads(turns, np.full(len(links), np.inf), len(elements), slice_hours, copy_supply(supply), empty_traffic(supply))
+    if spillback:
+        begin_slice(roads, supply.plans["green"].copy())
+        km = links["length"].to_numpy() * KM_PER_UNIT.get(settings.length_unit, np.nan)
+        lanes = links["lanes"].to_numpy() if model.sites else np.maximum(capacity / _LANE_CAPACITY, 1.0)
+        passing = np.zeros(len(links) + 1)
+        np.maximum.at(passing, link, turns["running"] + turns["wait"])
+        # However short it is, a link must hold the vehicles that pass through it at capacity.
+        least = capacity * passing[:-1] + packet_size
+        is_road = ~links["road_class"].isin(ZONE_ACCESS).to_numpy() & (hours > 0)
+        room = np.maximum(lanes * np.where(np.isnan(km), _ASSUMED_KMH * hours, km) / _JAM_KM, least)
+        roads.storage[is_road] = room[is_road]
+    return roads
+
+
+@kernel
+def begin_slice(roads: Roads, greens: Floats) -> None:
+    """Set waits and headways for these greens and for `traffic.flow`, which is then emptied."""
+    supply, traffic = roads.supply, roads.traffic
+    for index in range(len(supply.junctions)):
+        junction = supply.junctions[index]
+        if junction["plan"] != NONE:
+            for stage in range(greens.shape[1]):
+                supply.plans[junction["plan"]]["green"][stage] = greens[junction["plan"], stage]
+            apply_plan(supply, index)
+        price_junction(supply, traffic, index)
+        for position in range(junction["first_turn"], junction["end_turn"]):
+            turn, road = supply.turns[position], roads.turns[position]
+            road["wait"], traffic.flow[position] = turn["own_cost"], 0.0
+            if turn["group"] != NONE:
+                road["wait"] += element_cost(supply, turn["group"], 0.0)[0]
+                own = turn["equivalent"] / supply.elements[turn["group"]]["capacity"]
+                road["headway"] = max(own, road["link_headway"])
