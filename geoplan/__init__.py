@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from geoplan.assignment import assign
     from geoplan.capacity.design import design_capacity
     from geoplan.checking import check_study
+    from geoplan.comparing import compare
     from geoplan.demand.changing import set_demand
     from geoplan.demand.counts import fit_to_counts
     from geoplan.demo import demo_study
-    from geoplan.comparing import compare
     from geoplan.dynamic.assignment import assign_dynamic
     from geoplan.exporting import export
     from geoplan.formats.graphs import to_networkx

@@ -12,9 +12,10 @@ _APPLIERS = {"oneway": apply_streets, "signals": apply_timings, "capacity": appl
 
 def apply_design(study: Study, run: Run) -> Study:
     """The study with a run's one-way streets, signal plan or added capacity, so that assigning it gives its flows."""
-    if run.summary["kind"] not in _APPLIERS:
+    kind = run.summary["options"]["solver"] if run.summary["kind"] == "tune" else run.summary["kind"]
+    if kind not in _APPLIERS:
         raise InputError(
             f"That run is of the kind '{run.summary['kind']}', which has no design. "
             "Give the result of `oneway`, `signals` or `capacity`."
         )
-    return _APPLIERS[run.summary["kind"]](study, run)
+    return _APPLIERS[kind](study, run)

@@ -1,34 +1,90 @@
-"""Writing a study in other tools' formats."""
+"""Writing a study or a run in other tools' formats."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_args
+
+import geopandas as gpd
+import pandas as pd
+import pyproj
 
 from geoplan.errors import InputError, suggestion
 from geoplan.formats.folders import replacing
 from geoplan.formats.gmns_export import GMNS_TABLES, gmns_tables
+from geoplan.formats.gmns_results import gmns_result_tables
 from geoplan.formats.graphs import write_graphml
+from geoplan.formats.layer_sets import WHOLE_COPY, study_header, study_tables, write_layer_set, write_whole_copy
 from geoplan.formats.tables import write_csv
+from geoplan.results.run import Run
+from geoplan.streets.network import Network
 from geoplan.study import Study
 
-_FORMATS = ("gmns", "graphml")
+Format = Literal["shp", "gpkg", "geojson", "gmns", "graphml"]
 
 
 def export(
-    study: Study,
+    source: Study | Run,
     out: str | Path,
     *,
-    format: Literal["gmns", "graphml"],
+    format: Format,
+    crs: Any = None,
     period: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a folder of GMNS tables for one period (by default the first), or a GraphML file for OSMnx."""
-    path = Path(out)
-    if format not in _FORMATS:
-        raise InputError(f"'{format}' is not a format that geoplan writes. {suggestion(format, _FORMATS)}")
-    if format == "graphml":
+    """Write styled GIS layers, GMNS tables or, of a study, GraphML for OSMnx. docs/runs.md lists the files.
+
+    Coordinates are the source's unless `crs` is given, but GeoJSON has longitude and latitude by default. GMNS holds
+    one `period` of a study, by default the first.
+    """
+    path, is_run = Path(out), isinstance(source, Run)
+    name = source.summary["study"] if isinstance(source, Run) else source.settings.name
+    links = source.links if isinstance(source, Run) else source.network.links
+    if format not in get_args(Format):
+        raise InputError(f"'{format}' is not a format that geoplan writes. {suggestion(format, get_args(Format))}")
+    if period is not None and (is_run or format != "gmns"):
+        raise InputError("A period is chosen only for the GMNS tables of a study. Leave it out.")
+    if format in ("shp", "geojson") and not ("geometry" in links and links["geometry"].notna().any()):
+        raise InputError(f"{name} has no coordinates, so it has no {format} layers. Use the format gpkg.")
+    if crs is not None and getattr(links, "crs", None) is None:
+        raise InputError(f"{name} has no coordinate system, so it cannot be put in another. Leave out --crs.")
+    crs = 4326 if crs is None and format == "geojson" and links.crs else crs
+    if isinstance(source, Run):
+        source = replace(source, tables=_projected(source.tables, crs))
+    else:
+        layers = _projected({**vars(source.network), "zones": source.zones}, crs)
+        source = replace(source, zones=layers.pop("zones"), network=Network(**layers))
+
+    if format == "gmns":
+        tables = gmns_result_tables(source) if isinstance(source, Run) else gmns_tables(source, period)
+        with replacing(path, [*(f"{name}.csv" for name in GMNS_TABLES), WHOLE_COPY], overwrite=overwrite) as scratch:
+            for name, table in tables.items():
+                write_csv(scratch / f"{name}.csv", table)
+            if isinstance(source, Study):
+                write_whole_copy(
+                    source.with_settings(demand={"periods": [source.period(period).model_dump()]}), scratch
+                )
+    elif isinstance(source, Run):
+        if format == "graphml":
+            raise InputError("GraphML is written from a study. Give the study, or carry out the design with `apply`.")
+        # Each row is one direction of travel, which a reader of centrelines needs to be told.
+        tables = {**source.tables, "links": source.links.assign(direction="FT")}
+        write_layer_set(path, format, tables, source.summary["driving_side"], None, overwrite=overwrite)
+    elif format == "graphml":
         with replacing(path.parent, [path.name], overwrite=overwrite, is_ours=False) as scratch:
-            write_graphml(study, scratch / path.name)
-        return
-    with replacing(path, [f"{name}.csv" for name in GMNS_TABLES], overwrite=overwrite) as scratch:
-        for name, table in gmns_tables(study, period).items():
-            write_csv(scratch / f"{name}.csv", table)
+            write_graphml(source, scratch / path.name)
+    else:
+        side = source.settings.network.driving_side
+        write_layer_set(path, format, study_tables(source), side, study_header(source), overwrite=overwrite)
+
+
+def _projected(tables: Mapping[str, pd.DataFrame], crs: Any) -> dict[str, pd.DataFrame]:
+    if crs is None:
+        return dict(tables)
+    try:
+        crs = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"'{crs}' is not a coordinate system. Give one such as EPSG:3857.") from error
+    return {
+        name: one.to_crs(crs) if isinstance(one, gpd.GeoDataFrame) and one.crs else one for name, one in tables.items()
+    }

@@ -23,6 +23,7 @@ from geoplan.formats.gmns import read_gmns
 from geoplan.formats.gmns_signals import with_gmns_plans
 from geoplan.formats.gmns_tables import gmns_file
 from geoplan.formats.graphs import network_from_graph, read_graphml
+from geoplan.formats.layer_sets import exported_set, read_layer_set
 from geoplan.formats.layers import GIS_SUFFIXES, TableSource
 from geoplan.formats.osm import OSM_SUFFIXES, OsmData, read_osm_file
 from geoplan.formats.osm_network import OSM_CREDIT, network_from_osm
@@ -81,7 +82,10 @@ def import_study(
     given = locals()
     if sum(one is not None for one in (source, place, bbox, boundary)) != 1:
         raise InputError("Give one source: a file or folder, --place, --bbox or --boundary.")
-    kind = _kind_of(source)
+    # Options for reading centrelines show that an export is to be read as any other layer.
+    is_plain = all(given[name] is None for name in (*_KINDS_OF_OPTION, "zone_count"))
+    exported = exported_set(Path(source)) if is_plain and isinstance(source, str | Path) else None
+    kind = "an exported study" if exported else _kind_of(source)
     _check_options(given, kind)
     path = Path(source if isinstance(source, str | Path) else place or "area")
     chosen = {
@@ -90,6 +94,8 @@ def import_study(
         if given[name] is not None
     }
     progress("Downloading" if source is None else f"Reading {path.name}", None)
+    if exported:
+        return read_layer_set(exported).with_settings(network=chosen)
     if kind == "TNTP":
         return read_tntp(find_tntp_file(path, "net") or path if path.is_dir() else path).with_settings(network=chosen)
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,7 +138,7 @@ def test_trees_and_hierarchy_agree_with_scipy(monkeypatch, seed, has_metis):
     graph = make_graph(tail, head, np.arange(len(tail)), np.arange(size), np.arange(size))
     with monkeypatch.context() as patch:
         if not has_metis:
-            patch.setitem(__import__("sys").modules, "pymetis", None)
+            patch.setitem(sys.modules, "pymetis", None)
         assert Sweeper(graph).skim(cost) == pytest.approx(expected, abs=1e-8)
     assert skim(graph, cost)[0] == pytest.approx(expected)
 

@@ -106,7 +106,7 @@ def test_the_mapping_is_reported_and_can_be_overridden(tmp_path):
         [1, 40, "residential"],
     ]
     assert 3 not in roads.index
-    with pytest.raises(gp.InputError, match="no field 'SPEDE'. Did you mean 'SPEED'"):
+    with pytest.raises(gp.InputError, match=r"no field 'SPEDE'\. Did you mean 'SPEED'"):
         roads_of(tmp_path, frame, fields={"speed": "SPEDE"})
 
 

@@ -63,6 +63,7 @@ def exported(tmp_path):
     town.way(102, [20, 21, 22]).way(302, [22, 23, 24, 25]).way(202, [2, 12, 22]).way(402, [22, 32, 42, 52])
     study = gp.import_study(town.restriction("no_left_turn", 102, 22, 402).write(tmp_path), driving_side="left")
     gp.export(study, tmp_path / "gmns", format="gmns")
+    (tmp_path / "gmns" / "geoplan.gpkg").unlink()  # so that the tables themselves are read
     return study, tmp_path / "gmns"
 
 
@@ -77,12 +78,13 @@ def test_an_export_imports_to_the_same_equilibrium(exported):
     assert after.tables["stages"].drop(columns="source").equals(before.tables["stages"].drop(columns="source"))
 
 
-def test_a_city_with_merged_junctions_comes_back_nearly_the_same(helsinki, tmp_path):
+def test_edited_tables_are_read_and_merged_junctions_come_back_nearly_the_same(helsinki, tmp_path):
     gp.export(helsinki, tmp_path, format="gmns")
+    pd.read_csv(tmp_path / "link.csv").assign(name="Edited").to_csv(tmp_path / "link.csv", index=False)
     before, after = (
         gp.assign(one.with_settings(signals={"retime": "none"})) for one in (helsinki, gp.import_study(tmp_path))
     )
-    assert len(after.links) == len(before.links)
+    assert len(after.links) == len(before.links) and set(after.links["name"]) == {"Edited"}
     assert after.summary["total_cost"] == pytest.approx(before.summary["total_cost"], rel=0.1)
 
 

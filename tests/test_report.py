@@ -113,3 +113,43 @@ def test_a_row_zooms_to_its_street_and_a_phone_needs_no_sideways_scroll(open_pag
 def test_the_map_alone_works_offline(open_page, helsinki, tmp_path):
     gp.check_study(helsinki).map().save(tmp_path / "map.html")
     assert pixels(open_page(tmp_path / "map.html"), [143, 184, 204]) > 1000
+
+
+def drawing(page):
+    return page.evaluate(f"{CANVAS}.toDataURL()")
+
+
+@pytest.mark.parametrize("kind", ["signals", "capacity", "tune", "dynamic", "compare"])
+def test_every_layer_of_every_kind_of_report_draws_and_names_stay_text(open_page, tmp_path, kind):
+    study = grid_town(name=lambda axis, number: f"{HOSTILE} {axis} {number}").study(
+        tmp_path, {(20, 25): 1500, (2, 52): 700}
+    )
+    solvers = {
+        "signals": lambda: gp.time_signals(study, vary_cycles=True),
+        "capacity": lambda: gp.design_capacity(study, cost_weight=0.1, max_evaluations=30),
+        "tune": lambda: gp.tune(study, cost_weight=0.1, trial_moves=1, replications=1),
+        "dynamic": lambda: gp.assign_dynamic(study, duration=15, routing="so", method="batched"),
+        "compare": lambda: gp.compare(gp.assign(study), gp.assign_dynamic(study), names=(HOSTILE, "B")),
+    }
+    solvers[kind]().save(tmp_path / "run")
+    page, drawings = open_page(tmp_path / "run" / "report.html"), set()
+    choices = page.locator(".leaflet-control-layers-base label").all()
+    for choice in choices:
+        choice.click()
+        assert choice.inner_text().strip() in page.locator(".geoplan-legend").inner_text()
+        drawings.add(drawing(page))
+    assert len(drawings) >= max(len(choices) - 3, 3)
+    assert page.locator("img").count() == 0 and page.locator(".charts svg").count() >= 2
+    assert kind == "tune" or HOSTILE in page.locator("main").inner_text()
+
+
+def test_the_slider_moves_through_the_peak(open_page, helsinki, tmp_path):
+    gp.assign_dynamic(helsinki, duration=20).save(tmp_path)
+    page = open_page(tmp_path / "report.html")
+    page.get_by_label("Time", exact=True).fill("0")
+    first = drawing(page)
+    assert page.locator(".geoplan-slider output").inner_text() == "08:00–08:05"
+    page.get_by_label("Time", exact=True).press("ArrowRight")
+    assert page.locator(".geoplan-slider output").inner_text() == "08:05–08:10" and drawing(page) != first
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_function("document.querySelector('.geoplan-slider input').value > 1")

@@ -6,9 +6,11 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import geoplan
 from geoplan.progress import Progress
+from geoplan_cli.options import library_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,9 +77,26 @@ def solve_into(out: Path, solve: Callable[[Progress], "Run"], *, overwrite: bool
     print(f"Report: {out / 'report.html'}")
 
 
+def solve_study(solver: str, arguments: dict[str, Any]) -> None:
+    """Call one of the library's solvers with a command's arguments."""
+    options = library_options(arguments)
+    if "cooling" in options:
+        from geoplan.settings import checked
+
+        schedule = {name: options.pop(name) for name in geoplan.Schedule.model_fields if name in options}
+        options["schedule"] = checked(geoplan.Schedule, schedule, "Options")
+
+    def solve(progress: Progress) -> "Run":
+        run: Run = getattr(geoplan, solver)(geoplan.load_study(arguments["study"]), **options, progress=progress)
+        return run
+
+    solve_into(arguments["out"], solve, overwrite=arguments["overwrite"])
+
+
 def print_findings(run: "Run") -> None:
     """The head of the run's report."""
-    from geoplan.report.findings import cautions, headline, key_figures
+    from geoplan.report.findings import cautions, key_figures
+    from geoplan.report.kinds import headline
     from geoplan.report.oneway import state_texts
 
     print(headline(run))

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import geoplan
-from geoplan_cli import demand, oneway, runs, studies
+from geoplan_cli import demand, designs, oneway, runs, studies
 from geoplan_cli.console import ConsoleHandler
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -20,7 +20,12 @@ app.command()(runs.assign)
 app.command()(runs.select)
 app.command()(oneway.streets)
 app.command()(oneway.oneway)
-app.command()(oneway.apply)
+app.command()(designs.signals)
+app.command()(designs.capacity)
+app.command()(designs.tune)
+app.command()(runs.dynamic)
+app.command()(designs.apply)
+app.command()(runs.compare)
 app.command()(studies.export)
 
 

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Option
 
 import geoplan
 from geoplan.progress import Progress
-from geoplan_cli.console import showing_progress, solve_into
+from geoplan_cli import options as shared
+from geoplan_cli.console import showing_progress, solve_into, solve_study
 from geoplan_cli.options import (
     Gap,
     Overwrite,
@@ -15,7 +16,6 @@ from geoplan_cli.options import (
     Scheduler,
     Seed,
     StudyFolder,
-    StudyOut,
     Threads,
     Workers,
     library_options,
@@ -57,16 +57,14 @@ def streets(
 def oneway(
     study: StudyFolder,
     out: RunOut,
-    streets: Annotated[
-        Path | None, Option(metavar="FILE", help="Candidate streets. By default they are proposed.")
-    ] = None,
-    constraints: Annotated[Path | None, Option(metavar="FILE", help="Constraints between those streets.")] = None,
+    streets: shared.Streets = None,
+    constraints: shared.Constraints = None,
     schemes: Annotated[Path | None, Option(metavar="FILE", help="Your own schemes, to compare.")] = None,
     method: Annotated[
         Literal["default", "paper", "zones", "enumerate", "none"], Option(help="How to search.")
     ] = "default",
-    max_evaluations: Annotated[int | None, Option(help="The most designs to evaluate.")] = None,
-    max_seconds: Annotated[float | None, Option(help="Time for the whole study.")] = None,
+    max_evaluations: shared.MaxEvaluations = None,
+    max_seconds: shared.MaxSeconds = None,
     max_changes: Annotated[int | None, Option(help="The most streets to change.")] = None,
     change_cost: Annotated[float, Option(help="What each change must save, in units of total cost.")] = 0.0,
     max_detour: Annotated[float | None, Option(help="The most that any trip may lengthen: 0.25 is 25%.")] = None,
@@ -78,12 +76,10 @@ def oneway(
         Literal["auto", "fixed", "retime"], Option(help="`auto` re-times only generated plans.")
     ] = "auto",
     streets_per_move: Annotated[int, Option(help="How many streets a move changes.")] = 1,
-    start_temperature: Annotated[float | None, Option(help="By default the one that accepts 80% of moves.")] = None,
-    final_temperature: Annotated[float | None, Option(help="By default that of the numerical noise.")] = None,
-    cooling: Annotated[float, Option(help="The ratio of each temperature to the last.")] = 0.95,
-    level_moves: Annotated[
-        int | None, Option(help="Moves at each temperature. By default fitted to the budget.")
-    ] = None,
+    start_temperature: shared.StartTemperature = None,
+    final_temperature: shared.FinalTemperature = None,
+    cooling: shared.Cooling = 0.95,
+    level_moves: shared.LevelMoves = None,
     escape_trials: Annotated[int, Option(help="Random designs to try near the answer.")] = 100,
     chains: Annotated[int, Option(help="Independent searches, which share the budget.")] = 1,
     gap: Gap = 1e-8,
@@ -95,28 +91,4 @@ def oneway(
     overwrite: Overwrite = False,
 ) -> None:
     """Find which streets should run one-way. Ctrl-C keeps the best design so far."""
-    options = library_options(locals())
-    cooling_options = {
-        name: options.pop(name) for name in ("start_temperature", "final_temperature", "cooling", "level_moves")
-    }
-
-    def solve(progress: Progress) -> geoplan.Run:
-        from geoplan.settings import checked
-
-        schedule = checked(geoplan.Schedule, cooling_options, "Options")
-        return geoplan.design_one_way(
-            geoplan.load_study(study), **options, schedule=schedule, checkpoint=out / "checkpoint", progress=progress
-        )
-
-    solve_into(out, solve, overwrite=overwrite)
-
-
-def apply(
-    study: StudyFolder,
-    run: Annotated[Path, Argument(metavar="RUN", help="A folder made by `geoplan oneway`.")],
-    out: StudyOut,
-    overwrite: Overwrite = False,
-) -> None:
-    """Make a new study in which a design is carried out."""
-    geoplan.apply_design(geoplan.load_study(study), geoplan.load_run(run)).save(out, overwrite=overwrite)
-    print(f"Wrote {out}")
+    solve_study("design_one_way", locals() | {"checkpoint": out / "checkpoint"})

@@ -1,22 +1,25 @@
-"""Commands that assign traffic."""
+"""Commands that assign traffic, and compare runs."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 import geoplan
-from geoplan_cli.console import solve_into
-from geoplan_cli.options import Gap, Overwrite, Period, RunOut, Seed, StudyFolder, Threads, library_options
+from geoplan_cli.console import solve_into, solve_study
+from geoplan_cli.options import Gap, OnePeriod, Overwrite, Period, RunOut, Seed, StudyFolder, Threads, library_options
+
+Routing = Annotated[Literal["ue", "so"], Option(help="User equilibrium or system optimum.")]
+MaxIterations = Annotated[int, Option(help="Stop here, converged or not.")]
 
 
 def assign(
     study: StudyFolder,
     out: RunOut,
     gap: Gap = 1e-6,
-    routing: Annotated[Literal["ue", "so"], Option(help="User equilibrium or system optimum.")] = "ue",
+    routing: Routing = "ue",
     method: Annotated[Literal["routes", "frank-wolfe"], Option(help="Frank-Wolfe is the slow reference.")] = "routes",
-    max_iterations: Annotated[int, Option(help="Stop here, converged or not.")] = 500,
+    max_iterations: MaxIterations = 500,
     period: Period = None,
     skims: Annotated[bool, Option("--skims", help="Also write zone-to-zone costs to skims.omx.")] = False,
     seed: Seed = 0,
@@ -24,12 +27,56 @@ def assign(
     overwrite: Overwrite = False,
 ) -> None:
     """Find today's traffic flows."""
-    options = library_options(locals())
-    solve_into(
-        out,
-        lambda progress: geoplan.assign(geoplan.load_study(study), **options, progress=progress),
-        overwrite=overwrite,
-    )
+    solve_study("assign", locals())
+
+
+def dynamic(
+    study: StudyFolder,
+    out: RunOut,
+    routing: Routing = "ue",
+    duration: Annotated[
+        float | None, Option(metavar="MINUTES", help="Trips depart evenly for so long. By default 60.")
+    ] = None,
+    profile: Annotated[
+        Path | None, Option(metavar="FILE", help="Slices of time, each with a factor or a matrix.")
+    ] = None,
+    period: OnePeriod = None,
+    packet_size: Annotated[float | None, Option(metavar="N", help="By default 1, or more above 200,000 trips.")] = None,
+    slice_minutes: Annotated[float, Option(help="For results and for signal settings.")] = 5.0,
+    policy: Annotated[
+        Literal["fixed", "equisaturation", "p0", "delay", "hill-climbing"],
+        Option(help="How signals are set in each slice."),
+    ] = "fixed",
+    spillback: Annotated[bool, Option("--spillback", help="Links fill up, and block those behind them.")] = False,
+    method: Annotated[
+        Literal["auto", "exact", "batched"], Option(help="For `so`: packet by packet, or in batches.")
+    ] = "auto",
+    design: Annotated[Path | None, Option(metavar="RUN", help="Set this design against the study.")] = None,
+    sweep: Annotated[
+        bool, Option("--sweep", help="Also compare policies, or routings, at ten levels of demand.")
+    ] = False,
+    gap: Gap = 0.01,
+    max_iterations: MaxIterations = 100,
+    max_seconds: Annotated[float | None, Option(help="Stop improving routes after this long.")] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show how a peak builds and clears. Ctrl-C keeps the best routes so far."""
+    solve_study("assign_dynamic", locals() | {"design": design and geoplan.load_run(design)})
+
+
+def compare(
+    before: Annotated[Path, Argument(metavar="RUN_A", help="The run that serves as the baseline.")],
+    after: Annotated[Path, Argument(metavar="RUN_B", help="Another on the same network.")],
+    out: RunOut,
+    overwrite: Overwrite = False,
+) -> None:
+    """Set two runs side by side."""
+    if out.resolve() in (before.resolve(), after.resolve()):
+        raise geoplan.InputError(f"{out} is one of the runs to compare. Choose another folder.")
+    runs, names = (geoplan.load_run(before), geoplan.load_run(after)), (before.resolve().name, after.resolve().name)
+    solve_into(out, lambda _: geoplan.compare(*runs, names=names), overwrite=overwrite)
 
 
 def select(

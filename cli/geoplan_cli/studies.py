@@ -74,12 +74,14 @@ def check(
 
 
 def export(
-    study: StudyFolder,
-    format: Annotated[Literal["gmns", "graphml"], Option(help="A folder of GMNS tables, or a file for OSMnx.")],
+    source: Annotated[Path, Argument(metavar="STUDY_OR_RUN", help="The folder of either.")],
+    format: Annotated[Literal["shp", "gpkg", "geojson", "gmns", "graphml"], Option(help="GraphML is for a study.")],
     out: Annotated[Path, Option(metavar="PATH", help="The folder or file to write.")],
-    period: Period = None,
+    crs: Annotated[str | None, Option(help="Such as EPSG:3857. By default the source's.")] = None,
+    period: Annotated[str | None, Option(metavar="NAME", help="For the GMNS tables of a study.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a study in another tool's format."""
-    geoplan.export(geoplan.load_study(study), out, format=format, period=period, overwrite=overwrite)
+    """Write a study or a run in another tool's format."""
+    opened = geoplan.load_run(source) if (source / "summary.json").exists() else geoplan.load_study(source)
+    geoplan.export(opened, out, format=format, crs=crs, period=period, overwrite=overwrite)
     print(f"Wrote {out}")

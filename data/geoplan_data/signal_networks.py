@@ -1,5 +1,6 @@
 """The papers' small signalised networks, as studies."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ def crossing_routes(
     links, lines, through = [], [], {}
     for route in routes:
         nodes, heading = [route.origin, *route.signals, route.destination], _HEADINGS[route.stage]
-        for position, (start, end) in enumerate(zip(nodes, nodes[1:], strict=False)):
+        for position, (start, end) in enumerate(itertools.pairwise(nodes)):
             minutes = route.seconds / 60 * (position == 0)
             links.append({"link_id": len(links) + 1, "from_node": start, "to_node": end, "free_flow_time": minutes})
             lines.append(

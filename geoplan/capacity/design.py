@@ -11,8 +11,8 @@ from geoplan.capacity.evidence import benefit_curve, saved_by_each
 from geoplan.capacity.methods import CapacityMethod, CapacityOptions, in_whole_lanes, search
 from geoplan.capacity.problem import Problem, pose
 from geoplan.capacity.widening import widened
-from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.solution import load_kernels, solve_periods
 from geoplan.formats.layers import TableSource
 from geoplan.progress import Progress, silent
@@ -29,7 +29,7 @@ from geoplan.threads import thread_count
 
 _FINISHING_FACTOR = 2.5  # the fresh solves and tables after a search, against the work before it
 _SEARCH_SHARE, _OPTIMUM_SHARE = 0.8, 0.15  # of the time; the rest goes to rounding and to the evidence
-_SLIVER = 1e-4  # of a candidate's span: too little to list
+_SLIVER = 5e-4  # of a candidate's span: too little to list
 
 
 def design_capacity(

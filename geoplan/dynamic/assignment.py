@@ -67,9 +67,14 @@ def assign_dynamic(
     demand = even_profile(study, own, options.duration) if profile is None else read_profile(profile, study, own)
     options = options.model_copy(update={"duration": 60 * demand.hours})
     progress("Coding junctions", None)
-    models = [mean_hour_model(one, own, demand) for one in ([study] if design is None else [study, apply_design(study, design)])]
+    models = [
+        mean_hour_model(one, own, demand)
+        for one in ([study] if design is None else [study, apply_design(study, design)])
+    ]
     if policy != "fixed" and not len(models[0].supply.plans):
-        raise InputError(f"{study.settings.name} has no signals for the policy '{policy}' to set. Leave the policy out.")
+        raise InputError(
+            f"{study.settings.name} has no signals for the policy '{policy}' to set. Leave the policy out."
+        )
     seconds = (max_seconds or math.inf) / (len(models) + 3 * sweep)
     runs = [_run(model, demand, options, threads, seconds, progress) for model in models]
     summary, tables = dict(runs[-1].summary), dict(runs[-1].tables)
@@ -80,7 +85,10 @@ def assign_dynamic(
         summary |= {"baseline": before, "saving": before["total_cost"] - summary["total_cost"]}
         summary |= {"converged": before["converged"] and summary["converged"]}
         summary |= {"interrupted": before["interrupted"] or summary["interrupted"]}
-        summary["static_design"] = {"kind": design.summary["kind"], "saving_share": design.summary["saving"] / design.summary["baseline"]["total_cost"]}
+        summary["static_design"] = {
+            "kind": design.summary["kind"],
+            "saving_share": design.summary["saving"] / design.summary["baseline"]["total_cost"],
+        }
     if sweep and not summary["interrupted"]:
         tables["levels"] = _sweep(models[-1], demand, options, threads, 3 * seconds, progress)
     return Run(summary | describe_run("dynamic", models[0].study, options, seed), tables)
@@ -100,11 +108,15 @@ def solve(problem: Problem, policy: SlicePolicy) -> tuple[State, float, State]:
         return state, gap, state
     best = optimise(problem, state, policy)
     if policy == "hill-climbing":
-        best = problem.improve(best, lambda one: optimise(problem, climb(problem, one), policy), _LEAST_CLIMB_GAIN, _CLIMBS)
+        best = problem.improve(
+            best, lambda one: optimise(problem, climb(problem, one), policy), _LEAST_CLIMB_GAIN, _CLIMBS
+        )
     return state, gap, best
 
 
-def _run(model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress) -> Run:
+def _run(
+    model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress
+) -> Run:
     progress("Finding first routes", None)
     started, problem = working_clock(), Problem(model, demand, options, threads, seconds, progress)
     equilibrium, gap, state = solve(problem, options.policy)
@@ -128,7 +140,9 @@ def _run(model: Model, demand: Profile, options: DynamicOptions, threads: int, s
     return Run(summary, tables)
 
 
-def _sweep(model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress) -> pd.DataFrame:
+def _sweep(
+    model: Model, demand: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress
+) -> pd.DataFrame:
     """Every policy at ten levels of demand. Without signals, or if it is asked for, the system optimum as well."""
     policies: list[SlicePolicy] = ["fixed", *RESPONSIVE] if len(model.supply.plans) else ["fixed"]
     policies += [options.policy] * (options.policy not in policies)
@@ -140,7 +154,9 @@ def _sweep(model: Model, demand: Profile, options: DynamicOptions, threads: int,
             problem = Problem(model, demand.scaled(level), options, threads, share, silent)
             equilibrium, gap, optimum = solve(problem, policy)
             found = {"ue": equilibrium} | ({"so": optimum} if options.routing == "so" else {})
-            rows += [(level, policy, name, one.loading.cost / model.hours_per_cost_unit, gap) for name, one in found.items()]
+            rows += [
+                (level, policy, name, one.loading.cost / model.hours_per_cost_unit, gap) for name, one in found.items()
+            ]
             if problem.was_interrupted:
                 break
         if problem.was_interrupted:

@@ -20,7 +20,11 @@ def climb(problem: Problem, state: State) -> State:
     at_signals = passages[plan_of >= 0]
     slices = np.minimum(at_signals["exit"] / problem.roads.slice_hours, len(state.greens) - 1).astype(np.int64)
     delays = np.zeros((len(plans), len(state.greens)))
-    np.add.at(delays, (plan_of[plan_of >= 0], slices), (at_signals["exit"] - at_signals["entry"]) * problem.packets["size"][at_signals["packet"]])
+    np.add.at(
+        delays,
+        (plan_of[plan_of >= 0], slices),
+        (at_signals["exit"] - at_signals["entry"]) * problem.packets["size"][at_signals["packet"]],
+    )
     places = [(plan, slice(None)) for plan in np.argsort(-delays.sum(axis=1), kind="stable") if delays[plan].any()]
     ranked = np.unravel_index(np.argsort(-delays, axis=None, kind="stable")[: np.count_nonzero(delays)], delays.shape)
     places += [(plan, slice(row, row + 1)) for plan, row in zip(*ranked, strict=True)]

@@ -41,7 +41,9 @@ def find_signals(roads: Roads) -> Signals:
     return Signals(plans, streams, np.searchsorted(plan, np.arange(len(plans) + 1)))
 
 
-def policy_greens(policy: SlicePolicy, signals: Signals, roads: Roads, packets: Records, loading: Loading, slices: int) -> Floats:
+def policy_greens(
+    policy: SlicePolicy, signals: Signals, roads: Roads, packets: Records, loading: Loading, slices: int
+) -> Floats:
     """By slice, plan and stage. Each serves the queue at its start and the traffic that arrives in it."""
     waiting = np.zeros((slices + 1, roads.queue_count))
     _count_waiting(roads, packets, loading.passages, waiting)
@@ -64,7 +66,10 @@ def _count_waiting(roads: Roads, packets: Records, passages: Records, changes: F
 def _set_greens(policy: int, signals: Signals, rates: Floats, greens: Floats, need: Floats) -> None:
     for row in range(len(rates)):
         for index in range(len(signals.plans)):
-            plan, streams = signals.plans[index], signals.streams[signals.first_stream[index] : signals.first_stream[index + 1]]
+            plan, streams = (
+                signals.plans[index],
+                signals.streams[signals.first_stream[index] : signals.first_stream[index + 1]],
+            )
             green, traffic, total = greens[row, index, : plan["stage_count"]], 0.0, 0.0
             for stream in streams:
                 traffic += rates[row, stream["queue"]]
@@ -114,7 +119,9 @@ def _share_out(plan: Records, need: Floats, green: Floats, total: float) -> None
 
 
 @kernel
-def _serve_fastest_first(plan: Records, streams: Records, rates: Floats, green: Floats, total: float, need: Floats) -> None:
+def _serve_fastest_first(
+    plan: Records, streams: Records, rates: Floats, green: Floats, total: float, need: Floats
+) -> None:
     """Green goes to the stage that can discharge fastest while it has traffic. The rest is shared by flow ratio."""
     cycle = left = total
     for stage in range(len(green)):
@@ -125,7 +132,10 @@ def _serve_fastest_first(plan: Records, streams: Records, rates: Floats, green: 
         for stage in range(len(green)):
             discharge = 0.0
             for stream in streams:
-                if stream["stages"] >> stage & 1 and stream["saturation"] * _green_of(stream, green) < rates[stream["queue"]] * cycle:
+                if (
+                    stream["stages"] >> stage & 1
+                    and stream["saturation"] * _green_of(stream, green) < rates[stream["queue"]] * cycle
+                ):
                     discharge += stream["saturation"]
             # Of two that are as fast, the one with less green goes first.
             if discharge > most or (discharge == most > 0.0 and green[stage] < green[fastest]):

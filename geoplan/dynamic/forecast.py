@@ -39,7 +39,9 @@ def _add_work(times: Times, packets: Records, passages: Records, forecast: Forec
     for passage in passages:
         turn = passage["turn"]
         forecast.work[int(passage["entry"] / times.interval), times.turns[turn]["queue"]] += passage["service"]
-        forecast.headway[turn] += 0.1 * (passage["service"] / packets[passage["packet"]]["size"] - forecast.headway[turn])
+        forecast.headway[turn] += 0.1 * (
+            passage["service"] / packets[passage["packet"]]["size"] - forecast.headway[turn]
+        )
 
 
 @kernel

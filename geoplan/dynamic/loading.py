@@ -21,7 +21,16 @@ PASSAGE = np.dtype(
     [("entry", "f8"), ("exit", "f8"), ("queued", "f4"), ("service", "f4"), ("packet", "i4"), ("turn", "i4")], align=True
 )
 _TRAVELLER = np.dtype(
-    [("entry", "f8"), ("due", "f8"), ("ready", "f8"), ("size", "f8"), ("step", "u4"), ("end", "u4"), ("next", "i4"), ("turn", "i4")],
+    [
+        ("entry", "f8"),
+        ("due", "f8"),
+        ("ready", "f8"),
+        ("size", "f8"),
+        ("step", "u4"),
+        ("end", "u4"),
+        ("next", "i4"),
+        ("turn", "i4"),
+    ],
     align=True,
 )
 _MOST_GRIDLOCKS = 10_000  # that are listed
@@ -49,7 +58,12 @@ def load(roads: Roads, packets: Records, routes: Routes, greens: Floats) -> Load
     """`greens` are by slice, plan and stage. Those of the last slice hold from then on."""
     queues, links = np.zeros(2 * roads.queue_count, QUEUE), np.zeros(len(roads.storage), LINK)
     state = _State(
-        np.empty(len(packets), _TRAVELLER), queues, links, np.empty(len(queues) + 1, ENTRY), np.empty(len(links) + 1, np.int64), np.zeros(2, np.int64)
+        np.empty(len(packets), _TRAVELLER),
+        queues,
+        links,
+        np.empty(len(queues) + 1, ENTRY),
+        np.empty(len(links) + 1, np.int64),
+        np.zeros(2, np.int64),
     )
     waits = np.zeros((len(greens), len(roads.turns)), np.float32)
     result = Loading(np.empty(len(routes.steps), PASSAGE), waits, np.empty(_MOST_GRIDLOCKS, BLOCKAGE), 0.0)
@@ -104,7 +118,12 @@ def _enter(roads: Roads, routes: Routes, state: _State, packet: int, now: float)
 @kernel
 def _depart(roads: Roads, packets: Records, routes: Routes, state: _State, packet: int) -> None:
     traveller, span, now = state.travellers[packet], routes.spans[packet], packets[packet]["depart"]
-    traveller["entry"], traveller["ready"], traveller["size"], traveller["turn"] = now, now, packets[packet]["size"], NONE
+    traveller["entry"], traveller["ready"], traveller["size"], traveller["turn"] = (
+        now,
+        now,
+        packets[packet]["size"],
+        NONE,
+    )
     traveller["step"], traveller["end"] = span["start"], span["start"] + span["length"]
     road = roads.turns[routes.steps[span["start"]]]
     origin = roads.queue_count + road["queue"]
@@ -134,7 +153,9 @@ def _must_stay(roads: Roads, routes: Routes, state: _State, index: int, now: flo
 
 
 @kernel
-def _run(roads: Roads, packets: Records, routes: Routes, greens: Floats, state: _State, result: Loading) -> tuple[float, int]:
+def _run(
+    roads: Roads, packets: Records, routes: Routes, greens: Floats, state: _State, result: Loading
+) -> tuple[float, int]:
     _reset(roads, state)
     heap, counts, cost = state.heap, state.counts, 0.0
     departed = logged = slices = 0

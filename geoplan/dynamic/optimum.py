@@ -22,13 +22,17 @@ def optimise(problem: Problem, state: State, policy: SlicePolicy) -> State:
     method, most = problem.options.method, problem.options.max_iterations
     work = len(problem.packets) * len(state.routes.steps)
     if method == "exact" and work > _MOST_EXACT_WORK:
-        raise InputError(f"{len(problem.packets):,} packets are too many to route one by one. Use larger packets, or --method batched.")
+        raise InputError(
+            f"{len(problem.packets):,} packets are too many to route one by one. Use larger packets, or --method batched."
+        )
     if method != "exact":
         state = problem.improve(state, partial(_batched_round, problem, policy), _BATCHED_GAIN, most)
     if method == "exact":
         return problem.improve(state, partial(_exact_round, problem, policy), _EXACT_GAIN, most)
     if method == "auto" and work <= _USUAL_EXACT_WORK:
-        return problem.improve(state, lambda one: _exact_round(problem, policy, _exchanged(problem, one)), _EXACT_GAIN, most)
+        return problem.improve(
+            state, lambda one: _exact_round(problem, policy, _exchanged(problem, one)), _EXACT_GAIN, most
+        )
     return state
 
 
@@ -57,7 +61,10 @@ def _batched_round(problem: Problem, policy: SlicePolicy, state: State) -> State
             break
         takes_new = np.zeros(len(packets), np.bool_)
         takes_new[waiting[: int(size) + 1]], waiting = True, waiting[int(size) + 1 :]
-        before, state = state, _cheaper(state, problem.loaded(merged(state.routes, offers.routes, takes_new), state.greens))
+        before, state = (
+            state,
+            _cheaper(state, problem.loaded(merged(state.routes, offers.routes, takes_new), state.greens)),
+        )
         size *= 0.5 if state is before else 1.3
     return _end_round(problem, policy, state)
 
@@ -88,7 +95,7 @@ def _exact_round(problem: Problem, policy: SlicePolicy, state: State) -> State:
         finally:
             packets["size"][index] = size
         grow_trees(search, times, np.array([origin]), depart, router.trees)
-        found = router.room[trace(search.graph, router.trees[origin], destination, router.room):]
+        found = router.room[trace(search.graph, router.trees[origin], destination, router.room) :]
         if not np.array_equal(found, state.routes.of(index)):
             spans["length"][index] = len(found)
             routes = merged(state.routes, Routes(spans, found), np.arange(len(packets)) == index)

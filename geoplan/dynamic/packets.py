@@ -49,7 +49,11 @@ def make_packets(profile: Profile, size: float, static: UsedRoutes) -> tuple[Rec
     pair = np.repeat(np.arange(len(trips)), counts.astype(np.int64))
     number = np.arange(len(pair)) - np.searchsorted(pair, pair)
     packets = np.zeros(len(pair), PACKET)
-    packets["size"], packets["origin"], packets["destination"] = trips[pair] / counts[pair], origins[pair], destinations[pair]
+    packets["size"], packets["origin"], packets["destination"] = (
+        trips[pair] / counts[pair],
+        origins[pair],
+        destinations[pair],
+    )
     # Pairs are out of step, or all those with one packet would depart at the same moment.
     ahead = packets["size"] * (number + (0.5 + _GOLDEN * pair) % 1)
     for wave in profile.waves:

@@ -67,12 +67,18 @@ def mean_hour_model(study: Study, period: Period, profile: Profile) -> Model:
 class Problem:
     """A static equilibrium of the mean hour gives the first routes, and times the plans that the study lets it."""
 
-    def __init__(self, model: Model, profile: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress) -> None:
+    def __init__(
+        self, model: Model, profile: Profile, options: DynamicOptions, threads: int, seconds: float, progress: Progress
+    ) -> None:
         self.deadline, total = working_clock() + seconds, profile.total()
         self.model, self.options, self.progress, self.was_interrupted = model, options, progress, False
-        self.static = solve_model(model, total / profile.hours, _STATIC_GAP, max_iterations=20, threads=threads, keep_routes=True)
+        self.static = solve_model(
+            model, total / profile.hours, _STATIC_GAP, max_iterations=20, threads=threads, keep_routes=True
+        )
         if self.static.routes is None or not len(self.static.routes.flow):
-            raise InputError(f"No trip of {model.study.settings.name} uses the network. Check its demand and the profile.")
+            raise InputError(
+                f"No trip of {model.study.settings.name} uses the network. Check its demand and the profile."
+            )
         self.packet_size = options.packet_size or float(math.ceil((total.sum() - total.trace()) / _USUAL_PACKETS))
         self.packets, routes = make_packets(profile, self.packet_size, self.static.routes)
         hours, largest = options.slice_minutes / 60, float(self.packets["size"].max())

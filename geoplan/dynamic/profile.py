@@ -1,5 +1,6 @@
 """When trips depart."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,10 @@ from geoplan.settings import Period
 from geoplan.streets.conditions import parse_moment
 from geoplan.study import Study
 
-_TIMES = {"start": ("start_min", "start_minute", "start_time", "from"), "end": ("end_min", "end_minute", "end_time", "to")}
+_TIMES = {
+    "start": ("start_min", "start_minute", "start_time", "from"),
+    "end": ("end_min", "end_minute", "end_time", "to"),
+}
 _TRIPS = {"factor": ("scale", "multiplier"), "period": (), "matrix": ("file",)}
 _CLOCK = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?"
 MOST_MINUTES = 2 * 24 * 60
@@ -76,7 +80,7 @@ def read_profile(source: TableSource, study: Study, period: Period) -> Profile:
     rows = start.sort_values(kind="stable").index
     table.problems += [
         f"row {row} starts before row {earlier} ends. Slices may not overlap; mend one of them."
-        for earlier, row in zip(rows[:-1], rows[1:], strict=True)
+        for earlier, row in itertools.pairwise(rows)
         if start[row] < end[earlier]
     ]
     table.finish()

@@ -51,12 +51,18 @@ def make_roads(model: Model, supply: Supply, slice_hours: float, packet_size: fl
     link, group, unit = supply.turns["link"], supply.turns["group"], model.hours_per_cost_unit
     hours, capacity = free_flow_times(links, settings) * unit, supply.elements["capacity"][: len(links)]
     turns = np.zeros(len(link), ROAD)
-    for name, by_link in (("running", hours), ("money", money_costs(links, settings) * unit), ("link_headway", 1 / capacity)):
+    for name, by_link in (
+        ("running", hours),
+        ("money", money_costs(links, settings) * unit),
+        ("link_headway", 1 / capacity),
+    ):
         turns[name] = np.append(by_link, 0.0)[link]
     element = np.where(group != NONE, group, np.where(link != NONE, link, len(supply.elements) + np.arange(len(link))))
     elements, turns["queue"] = np.unique(element, return_inverse=True)
     turns["link"], turns["headway"] = link, turns["link_headway"]
-    roads = Roads(turns, np.full(len(links), np.inf), len(elements), slice_hours, copy_supply(supply), empty_traffic(supply))
+    roads = Roads(
+        turns, np.full(len(links), np.inf), len(elements), slice_hours, copy_supply(supply), empty_traffic(supply)
+    )
     if spillback:
         begin_slice(roads, supply.plans["green"].copy())
         km = links["length"].to_numpy() * KM_PER_UNIT.get(settings.length_unit, np.nan)

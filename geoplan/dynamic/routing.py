@@ -65,15 +65,25 @@ class Router:
 
 @kernel
 def _compare(
-    graph: Graph, trees: Indices, room: Indices, times: Times, forecast: Forecast, packets: Records, routes: Routes,
-    may_switch: Flags, offers: Offers, first: int, end: int, used: int,
+    graph: Graph,
+    trees: Indices,
+    room: Indices,
+    times: Times,
+    forecast: Forecast,
+    packets: Records,
+    routes: Routes,
+    may_switch: Flags,
+    offers: Offers,
+    first: int,
+    end: int,
+    used: int,
 ) -> int:
     for index in range(first, end):
         packet, span, offer = packets[index], routes.spans[index], offers.routes.spans[index]
         now, present = packet["depart"], routes.steps[span["start"] : span["start"] + span["length"]]
         if offers.least[index] == np.inf:
             offers.own[index] = offers.least[index] = route_cost(times, present, now)
-        found = room[trace(graph, trees[packet["origin"]], packet["destination"], room):]
+        found = room[trace(graph, trees[packet["origin"]], packet["destination"], room) :]
         if _is_same(found, present):
             continue
         cost, margin = route_cost(times, found, now), _LEAST_GAIN * offers.own[index]

@@ -8,11 +8,27 @@ from geoplan.equilibrium.jit import kernel
 
 # A queue is a linked list of packets. A link has one list of its own queues, and one of those that it blocks.
 QUEUE = np.dtype(
-    [("free", "f8"), ("first", "i4"), ("last", "i4"), ("link", "i4"), ("next_of_link", "i4"), ("blocked_by", "i4"), ("next_blocked", "i4")],
+    [
+        ("free", "f8"),
+        ("first", "i4"),
+        ("last", "i4"),
+        ("link", "i4"),
+        ("next_of_link", "i4"),
+        ("blocked_by", "i4"),
+        ("next_blocked", "i4"),
+    ],
     align=True,
 )
 LINK = np.dtype(
-    [("free", "f8"), ("vehicles", "f8"), ("storage", "f8"), ("first_queue", "i4"), ("first_blocked", "i4"), ("last_blocked", "i4"), ("is_seen", "?")],
+    [
+        ("free", "f8"),
+        ("vehicles", "f8"),
+        ("storage", "f8"),
+        ("first_queue", "i4"),
+        ("first_blocked", "i4"),
+        ("last_blocked", "i4"),
+        ("is_seen", "?"),
+    ],
     align=True,
 )
 BLOCKAGE = np.dtype([("time", "f8"), ("link", "i8")], align=True)

@@ -37,12 +37,20 @@ def dynamic_tables(problem: Problem, state: State, links: gpd.GeoDataFrame, cloc
     ids, end = shown_ids(study.network.links, "link_id").to_numpy(), float(passages["exit"][-1])
     hours = problem.roads.slice_hours * np.ceil(end / problem.roads.slice_hours / _MOST_SLICES + 1e-9)
     sums = np.zeros((len(ids), int(end / hours) + 1, 5))
-    _add_up(problem.roads.turns, problem.packets, passages, vehicles_behind(problem.roads, problem.packets, state.loading), hours, sums)
+    _add_up(
+        problem.roads.turns,
+        problem.packets,
+        passages,
+        vehicles_behind(problem.roads, problem.packets, state.loading),
+        hours,
+        sums,
+    )
     used, count = np.flatnonzero(sums[:, :, _ENTERED].any(axis=1)), sums.shape[1]
     own, starts = sums[used].reshape(-1, 5), np.tile(60 * hours * np.arange(count), len(used))
     entered = np.where(own[:, _ENTERED] > 0, own[:, _ENTERED], np.nan)
     table = {
         "link_id": np.repeat(ids[used], count),
+        **{name: np.repeat(study.network.links[name].to_numpy()[used], count) for name in ("name", "road_class")},
         "slice": np.tile(np.arange(1, count + 1), len(used)),
         "start_min": starts.round(6),
         "end_min": (starts + 60 * hours).round(6),
@@ -58,11 +66,17 @@ def dynamic_tables(problem: Problem, state: State, links: gpd.GeoDataFrame, cloc
     totals = sums.sum(axis=1)
     by_link = {"queue_hours": totals[:, _QUEUED], "max_queue": sums[:, :, _QUEUED].max(axis=1) / hours}
     by_link["toll_min"] = 60 * totals[:, _TOLL] / np.maximum(totals[:, _ENTERED], 1e-30)
-    worst = [row for row in np.argsort(-totals[:, _QUEUED], kind="stable")[:_BOTTLENECKS] if totals[row, _QUEUED] > 1e-6]
-    gridlocks = pd.DataFrame({"link_id": ids[state.loading.gridlocks["link"]], "first_min": 60 * state.loading.gridlocks["time"]})
+    worst = [
+        row for row in np.argsort(-totals[:, _QUEUED], kind="stable")[:_BOTTLENECKS] if totals[row, _QUEUED] > 1e-6
+    ]
+    gridlocks = pd.DataFrame(
+        {"link_id": ids[state.loading.gridlocks["link"]], "first_min": 60 * state.loading.gridlocks["time"]}
+    )
     rounds = pd.DataFrame(problem.rounds, columns=["phase", "gap", "total_cost"])
     return {
-        "links": links.assign(**{name: links["link_id"].map(pd.Series(values, ids)) for name, values in by_link.items()}),
+        "links": links.assign(
+            **{name: links["link_id"].map(pd.Series(values, ids)) for name, values in by_link.items()}
+        ),
         "slices": slices,
         "timeline": _timeline(problem, state, hours, sums[:, :, _QUEUED].sum(axis=0) / hours),
         "curves": _curves(problem, state, worst, ids),
@@ -99,7 +113,13 @@ def _timeline(problem: Problem, state: State, hours: float, queued: Floats) -> p
     departed, arrived = by_slice(packets["depart"], packets["size"]), by_slice(arrive, packets["size"])
     spent = by_slice(packets["depart"], packets["size"] * (arrive - packets["depart"]))
     starts = 60 * hours * np.arange(len(queued))
-    columns = {"start_min": starts, "end_min": starts + 60 * hours, "departed": departed, "arrived": arrived, "queue": queued}
+    columns = {
+        "start_min": starts,
+        "end_min": starts + 60 * hours,
+        "departed": departed,
+        "arrived": arrived,
+        "queue": queued,
+    }
     return pd.DataFrame(columns | {"trip_min": 60 * spent / np.where(departed > 0, departed, np.nan)})
 
 
@@ -113,7 +133,11 @@ def _curves(problem: Problem, state: State, rows: list[int], ids: np.ndarray) ->
         arrived = np.append(0.0, sizes[order].cumsum())[np.searchsorted(joined[order], times, "right")]
         left = np.append(0.0, sizes.cumsum())[np.searchsorted(own["exit"], times, "right")]
         frames.append(pd.DataFrame({"link_id": ids[row], "minute": 60 * times, "arrived": arrived, "left": left}))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame({"link_id": ids[:0], "minute": 0.0, "arrived": 0.0, "left": 0.0})
+    return (
+        pd.concat(frames, ignore_index=True)
+        if frames
+        else pd.DataFrame({"link_id": ids[:0], "minute": 0.0, "arrived": 0.0, "left": 0.0})
+    )
 
 
 def _greens(problem: Problem, state: State, end: float) -> pd.DataFrame:
@@ -122,4 +146,11 @@ def _greens(problem: Problem, state: State, end: float) -> pd.DataFrame:
     row, plan, stage = np.nonzero(np.broadcast_to(np.arange(greens.shape[2]) < counts[:, None], greens.shape))
     nodes = shown_ids(model.study.network.nodes, "node_id")
     ids = np.array([nodes.get(site.junction_id, site.junction_id) for site in model.sites if site.control == "signal"])
-    return pd.DataFrame({"junction_id": ids[plan], "start_min": 60 * hours * row, "stage": stage + 1, "green_s": greens[row, plan, stage]})
+    return pd.DataFrame(
+        {
+            "junction_id": ids[plan],
+            "start_min": 60 * hours * row,
+            "stage": stage + 1,
+            "green_s": greens[row, plan, stage],
+        }
+    )

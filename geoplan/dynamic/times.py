@@ -36,7 +36,10 @@ def mean_times(roads: Roads, packets: Records, loading: Loading, interval: float
     end = float(loading.passages["exit"][-1])
     interval *= math.ceil(end / interval / _MOST_INTERVALS + 1e-9)
     shape = (int(end / interval) + 2, roads.queue_count)
-    hours, charged = np.empty((shape[0], len(roads.turns)), np.float32), np.zeros(shape if tolls else (0, 0), np.float32)
+    hours, charged = (
+        np.empty((shape[0], len(roads.turns)), np.float32),
+        np.zeros(shape if tolls else (0, 0), np.float32),
+    )
     behind = vehicles_behind(roads, packets, loading) if tolls else np.zeros(0)
     times = Times(roads.turns, interval, hours, charged, np.zeros(0, PASSAGE), np.zeros(0, np.int64), behind, 0.0)
     _average(roads, packets["size"].copy(), loading, times, np.zeros((*shape, 4), np.float32), np.zeros(shape[1]))
@@ -49,7 +52,16 @@ def exact_times(roads: Roads, packets: Records, loading: Loading, size: float) -
     order = np.argsort(queues, kind="stable")
     first = np.searchsorted(queues[order], np.arange(roads.queue_count + 1))
     behind = (vehicles_behind(roads, packets, loading) + packets["size"][loading.passages["packet"]])[order]
-    return Times(roads.turns, roads.slice_hours, loading.waits, np.zeros((0, 0), np.float32), loading.passages.take(order), first, behind, size)
+    return Times(
+        roads.turns,
+        roads.slice_hours,
+        loading.waits,
+        np.zeros((0, 0), np.float32),
+        loading.passages.take(order),
+        first,
+        behind,
+        size,
+    )
 
 
 def vehicles_behind(roads: Roads, packets: Records, loading: Loading) -> Floats:
@@ -73,7 +85,10 @@ def _average(roads: Roads, sizes: Floats, loading: Loading, times: Times, sums: 
     """`sums` take the vehicles, their queueing, their tolls and the time when the queue is next free."""
     for index in range(len(loading.passages)):
         passage = loading.passages[index]
-        own, size = sums[int(passage["entry"] / times.interval), roads.turns[passage["turn"]]["queue"]], sizes[passage["packet"]]
+        own, size = (
+            sums[int(passage["entry"] / times.interval), roads.turns[passage["turn"]]["queue"]],
+            sizes[passage["packet"]],
+        )
         own[0] += size
         own[1] += size * passage["queued"]
         own[2] += passage["service"] * times.behind[index] if len(times.tolls) else 0.0

@@ -126,7 +126,7 @@ class Equilibrium:
 
     def _balance_gently(self, goal: float, step: float) -> None:
         """Take only a share of each round's moves.
-        
+
         A round holds conflicting flows fixed. Far above capacity they matter so much that whole rounds overshoot.
         """
         swaps, flow = self.swaps(), self.traffic.flow

@@ -15,6 +15,8 @@ from geoplan.formats.text import require_file
 def write_layers(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     """Write tables, with geometry where they have any."""
     for name, table in tables.items():
+        if name == "layer_styles" and not len(table):
+            continue
         if isinstance(table, gpd.GeoDataFrame) and not table.geometry.notna().any():
             table = pd.DataFrame(table.drop(columns="geometry"))
         with warnings.catch_warnings():

@@ -11,7 +11,7 @@ import shapely
 from geoplan.equilibrium.model import Model, compile_model, free_flow_times
 from geoplan.errors import InputError
 from geoplan.junctions.movements import FAR, NEAR, THROUGH, U_TURN
-from geoplan.settings import KM_PER_UNIT
+from geoplan.settings import KM_PER_UNIT, Settings
 from geoplan.streets.network import capacities, shown_ids
 from geoplan.study import Study
 
@@ -19,15 +19,25 @@ GMNS_TABLES = (
     *("config", "node", "link", "movement", "zone", "demand"),
     *("signal_controller", "signal_timing_plan", "signal_timing_phase", "signal_phase_mvmt"),
 )
-_NODE_CONTROLS = {"signal": "signal", "stop": "stop", "priority": "yield", "roundabout": "yield", "none": "none"}
+NODE_CONTROLS = {"signal": "signal", "stop": "stop", "priority": "yield", "roundabout": "yield", "none": "none"}
 _SIGN_CONTROLS = {"stop": "stop", "give_way": "yield"}
+
+
+def gmns_config(settings: Settings, crs: Any, demand_source: str) -> pd.DataFrame:
+    """The table of units, and of what GMNS has no field for."""
+    network = settings.network
+    if crs is None or network.length_unit == "unknown":
+        raise InputError(f"{settings.name} has no coordinate system or no unit of length, and GMNS needs both.")
+    config = {"dataset_name": settings.name, "short_length": "meter", "long_length": "kilometer", "speed": "kph"}
+    config |= {"crs": crs.to_string(), "geometry_field_format": "wkt", "version_number": "0.96"}
+    config |= {"opt_driving_side": network.driving_side, "opt_credit": network.credit, "opt_demand": demand_source}
+    return pd.DataFrame([config | {"opt_junction_model": str(network.junction_model).lower()}])
 
 
 def gmns_tables(study: Study, period: str | None = None) -> dict[str, pd.DataFrame]:
     """The network as it is in one period, and that period's trips."""
     network, settings = study.network, study.settings.network
-    if network.links.crs is None or settings.length_unit == "unknown":
-        raise InputError(f"{study.settings.name} has no coordinate system or no unit of length, and GMNS needs both.")
+    config = gmns_config(study.settings, network.links.crs, study.period(period).source)
     model = compile_model(study, study.period(period))
     node_names, link_names = shown_ids(network.nodes, "node_id"), shown_ids(network.links, "link_id")
     junction_of = network.nodes.set_index("node_id")["junction_id"]
@@ -39,7 +49,7 @@ def gmns_tables(study: Study, period: str | None = None) -> dict[str, pd.DataFra
         "x_coord": places["x"],
         "y_coord": places["y"],
         "node_type": np.where(is_centroid, "centroid", ""),
-        "ctrl_type": places.index.map(network.junctions.set_index("junction_id")["control"].map(_NODE_CONTROLS)),
+        "ctrl_type": places.index.map(network.junctions.set_index("junction_id")["control"].map(NODE_CONTROLS)),
         "zone_id": places.index.map(study.zones["zone_id"].groupby(zone_nodes).first()),
     }
     is_open = model.open_links()
@@ -63,19 +73,11 @@ def gmns_tables(study: Study, period: str | None = None) -> dict[str, pd.DataFra
     }
     trips, ids = study.trips(period), study.zones["zone_id"].to_numpy()
     origins, destinations = np.nonzero(trips)
-    config = {"dataset_name": study.settings.name, "short_length": "meter", "long_length": "kilometer", "speed": "kph"}
-    config |= {"crs": network.links.crs.to_string(), "geometry_field_format": "wkt", "version_number": "0.96"}
-    config |= {
-        "opt_driving_side": settings.driving_side,
-        "opt_credit": settings.credit,
-        "opt_demand": model.period.source,
-    }
-    config |= {"opt_junction_model": str(settings.junction_model).lower()}
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for name, row in _junction_rows(model, node_names.to_dict(), link_names.to_dict()):
         rows[name].append(row)
     return {
-        "config": pd.DataFrame([config]),
+        "config": config,
         "node": pd.DataFrame(nodes),
         "link": pd.DataFrame(link_columns),
         "zone": pd.DataFrame({"zone_id": ids}),

@@ -9,12 +9,14 @@ from geoplan.errors import InputError
 from geoplan.formats.folders import replacing
 from geoplan.formats.geopackage import read_layers, write_layers
 from geoplan.formats.omx import read_omx, write_omx
+from geoplan.formats.qgis_styles import styles_table
 from geoplan.formats.study_folder import FORMAT_VERSION, check_format_version
 from geoplan.formats.tables import write_csv
 from geoplan.formats.text import read_text
 from geoplan.results.run import Run
 
-RUN_FILES = ("links.csv", "results.gpkg", "skims.omx", "report.html", "summary.json")
+_CSV_TABLES = ("links", "changes", "timings", "slices", "trials")
+RUN_FILES = (*(f"{name}.csv" for name in _CSV_TABLES), "results.gpkg", "skims.omx", "report.html", "summary.json")
 
 
 def save_run(run: Run, folder: Path, *, overwrite: bool) -> None:
@@ -24,8 +26,10 @@ def save_run(run: Run, folder: Path, *, overwrite: bool) -> None:
     with replacing(folder, RUN_FILES, overwrite=overwrite) as scratch:
         summary = json.dumps({"format_version": FORMAT_VERSION, **run.summary}, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        write_csv(scratch / "links.csv", run.links)
-        write_layers(scratch / "results.gpkg", run.tables)
+        for name in set(_CSV_TABLES) & set(run.tables):
+            write_csv(scratch / f"{name}.csv", run.tables[name])
+        styles = styles_table(run.tables, run.summary["driving_side"])
+        write_layers(scratch / "results.gpkg", {**run.tables, "layer_styles": styles})
         if run.skims:
             zone_ids = next(iter(run.skims.values())).index.tolist()
             write_omx(scratch / "skims.omx", zone_ids, {name: skim.to_numpy() for name, skim in run.skims.items()})

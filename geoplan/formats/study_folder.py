@@ -15,6 +15,7 @@ from geoplan.errors import InputError, raise_problems
 from geoplan.formats.folders import checksum, replacing
 from geoplan.formats.geopackage import read_layers, write_layers
 from geoplan.formats.omx import read_omx, write_omx
+from geoplan.formats.qgis_styles import styles_table
 from geoplan.formats.text import read_text
 from geoplan.settings import Settings, checked
 from geoplan.streets.network import make_table
@@ -38,7 +39,9 @@ def save_study(study: Study, folder: Path, *, overwrite: bool) -> None:
                 closing(sqlite3.connect(scratch / "network.gpkg")) as new,
             ):
                 old.backup(new)
-        write_layers(scratch / "network.gpkg", {**vars(study.network), "zones": study.zones, "notes": study.notes})
+        layers = {**vars(study.network), "zones": study.zones, "notes": study.notes}
+        styles = {} if is_update else {"layer_styles": styles_table(layers, study.settings.network.driving_side)}
+        write_layers(scratch / "network.gpkg", layers | styles)
         write_omx(scratch / "demand.omx", study.zones["zone_id"].tolist(), study.matrices)
         document = tomlkit.parse(read_text(folder / "study.toml") if is_update else "")
         _merge(document, {"format_version": FORMAT_VERSION, **study.settings.model_dump(mode="json")})

@@ -3,13 +3,13 @@
 import contextlib
 import logging
 import math
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.solution import Solution, load_kernels, solve_periods
 from geoplan.errors import InputError
 from geoplan.formats.layers import TableSource
@@ -88,7 +88,7 @@ def design_one_way(
     """
     arguments = locals() | {"schedule": schedule or Schedule()}
     options = checked(OneWayOptions, {name: arguments[name] for name in OneWayOptions.model_fields}, "Options")
-    deadline = time.perf_counter() + (max_seconds or math.inf)
+    deadline = working_clock() + (max_seconds or math.inf)
     pool, threads = Workers(workers, scheduler), thread_count(threads)
     if signals != "auto":
         study = study.with_settings(signals={"retime": "none" if signals == "fixed" else "all"})
@@ -100,10 +100,10 @@ def design_one_way(
 
     load_kernels()
     progress("Solving today's network", None)
-    started = time.perf_counter()
+    started = working_clock()
     solutions = solve_periods([study], gap, threads, progress)
     today = _Solved(measure(solutions), {"links": link_table(solutions)}, evidence.zone_hours(solutions))
-    reserve = (_FINISHING_FACTOR + len(own_schemes)) * (time.perf_counter() - started)
+    reserve = (_FINISHING_FACTOR + len(own_schemes)) * (working_clock() - started)
     rules = Rules(*(candidates or proposed(street_map, solutions, street_count, uneven_lanes)), max_changes)
     del solutions
     problem = Problem(study, rules, options, resolution_of(study, today.measures["total_cost"]))
@@ -113,7 +113,7 @@ def design_one_way(
     start = starting_design(problem)
     neighbourhood = Neighbourhood(street_map, rules.streets)
     with checkpoint_folder(checkpoint, resume=resume) as folder:
-        left = deadline - time.perf_counter()
+        left = deadline - working_clock()
         progress("Preparing the search", None)
         search = run_search(
             problem, start, neighbourhood, max(left - reserve, 0.4 * left, 1e-3), folder, pool, progress
@@ -216,14 +216,14 @@ def _with_comparisons(
     design, today, tables = tuple(run.summary["design"].values()), problem.rules.today, dict(run.tables)
     one_solve = run.summary["baseline"]["solve_seconds"]
     with contextlib.suppress(KeyboardInterrupt):
-        if design != today and time.perf_counter() + 2 * one_solve < deadline + 5:
+        if design != today and working_clock() + 2 * one_solve < deadline + 5:
             progress("Trying the design with less and with more demand", None)
             levels = evidence.demand_table(problem, problem.evaluator.designed_studies(design), workers, threads)
             tables["demand_levels"] = pd.concat([levels, tables["demand_levels"]]).sort_values(
                 "demand", ignore_index=True
             )
         progress("Comparing schemes", None)
-        base = base_design(problem, start) if time.perf_counter() + 2 * one_solve < deadline + 5 else None
+        base = base_design(problem, start) if working_clock() + 2 * one_solve < deadline + 5 else None
         listed = [
             ("Today", today),
             *([("Fewest one-way streets", base)] if base else []),

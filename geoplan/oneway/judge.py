@@ -1,11 +1,11 @@
 """The objective as a search sees it: remembered, counted and journalled."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from geoplan.equilibrium.jit import working_clock
 from geoplan.oneway.evaluator import Outcome
 from geoplan.oneway.problem import Problem
 from geoplan.oneway.streets import STATES, Design
@@ -38,7 +38,7 @@ class Judge:
         self._journal, self._on_evaluation = journal, on_evaluation
         self._replay = deque(journal.rewind(CHECKPOINT_EVALUATIONS) if journal else ())
         self._calls = 0
-        self._started = time.perf_counter() - (self._replay[-1][4] if self._replay else 0.0)
+        self._started = working_clock() - (self._replay[-1][4] if self._replay else 0.0)
 
     def value(self, design: Design, tolerance: float, threshold: float = math.inf) -> float:
         """To within `tolerance`, or only roughly if it is clearly above `threshold`. Infinite if not feasible."""
@@ -49,7 +49,7 @@ class Judge:
             entry = self._replay.popleft()
             outcome, seconds = Outcome(*entry[1:4]), entry[4]
         else:
-            outcome, seconds = self._evaluate(design, tolerance, threshold - price), time.perf_counter() - self._started
+            outcome, seconds = self._evaluate(design, tolerance, threshold - price), working_clock() - self._started
             if self._journal:
                 self._journal.add(["".join(str(STATES.index(state)) for state in design), *outcome, seconds])
         self._calls += 1

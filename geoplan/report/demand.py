@@ -3,9 +3,27 @@
 from collections.abc import Iterator
 
 from geoplan.report.charts import BLUE, GREY, ORANGE, chart
-from geoplan.report.parts import Chart, Section, grid
-from geoplan.report.sections import MOST_ROWS
+from geoplan.report.parts import Chart, Section, grid, number
+from geoplan.report.sections import MOST_ROWS, link_names
 from geoplan.results.run import Run
+
+
+def count_headline(run: Run) -> str:
+    """The finding."""
+    shares = {name: f"{fit['share_geh_under_5']:.0%}" for name, fit in run.summary["fit"].items()}
+    held = f", and {shares['held_out_after']} of those held out" if "held_out_after" in shares else ""
+    return f"Flows match {shares['after']} of counts to GEH 5 ({shares['before']} before){held}."
+
+
+def selection_headline(run: Run) -> str:
+    """The finding."""
+    own = run.summary["selection"]
+    text = f"{number(own['trips'], 0)} trips use {run.summary['options']['street'] or 'the selected links'}."
+    if "trips_staying" in own and own["trips"]:
+        seconds = 3600 * (own["hours_after"] - own["hours"]) / own["trips"]
+        text += f" After the change {number(own['trips_staying'], 0)} still do, and they all take "
+        text += f"{abs(seconds):.0f} s {'more' if seconds > 0 else 'less'} on average."
+    return text
 
 
 def count_sections(run: Run) -> Iterator[Section]:
@@ -39,7 +57,7 @@ def count_sections(run: Run) -> Iterator[Section]:
     yield Section("Flows against counts", text, charts=charts)
     worst = counts.nlargest(MOST_ROWS, "geh")
     columns = {
-        "Street": [f"{row.name or 'Link'} ({row.link_id})" for row in worst.itertuples()],
+        "Street": link_names(worst, with_ids=True),
         "Count": (worst["count"], 0),
     }
     yield Section(

@@ -3,16 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geoplan.report.parts import Grid, cost_unit, grid, number, plural
+from geoplan.report.parts import Grid, cost_unit, grid, number, plural, saving_text
 from geoplan.results.run import Run
 
-TITLES = {
-    "assign": "Traffic assignment",
-    "check": "Network check",
-    "oneway": "One-way street study",
-    "counts": "Fit to counts",
-    "select": "Select-link analysis",
-}
 CONTROL_NAMES = {
     "signal": "signals",
     "priority": "give way",
@@ -24,6 +17,9 @@ CONTROL_NAMES = {
 MEASURES = (
     ("vehicle_hours", "Travel time, vehicle-hours", 1, 1),
     ("junction_delay_hours", "… of which at junctions", 1, 1),
+    ("queue_hours", "… of which in queues", 1, 1),
+    ("max_queue", "Most vehicles in queues", 1, 0),
+    ("cleared_min", "Network empty after, minutes", 1, 0),
     ("vehicle_km", "Distance driven, vehicle-km", 1, 0),
     ("mean_speed_kmh", "Mean speed, km/h", 1, 2),
     ("congested_share", "Driving that is congested, %", 100, 2),
@@ -31,38 +27,27 @@ MEASURES = (
 )
 
 
-def headline(run: Run) -> str:
-    """The finding."""
-    summary, unit = run.summary, cost_unit(run)
-    if summary["kind"] == "check":
-        signals = plural(summary["controls"].get("signal", 0), "signalised junction")
-        reach = (
-            f"{number(summary['unassigned_trips'])} trips have no route"
-            if summary["unassigned_trips"]
-            else "every trip has a route"
-        )
-        return f"The network has {plural(len(run.links), 'link')} and {signals}, and {reach}."
-    if summary["kind"] == "counts":
-        shares = {name: f"{100 * fit['share_geh_under_5']:.0f}%" for name, fit in summary["fit"].items()}
-        held = f", and {shares['held_out_after']} of those held out" if "held_out_after" in shares else ""
-        return f"Flows match {shares['after']} of counts to GEH 5 ({shares['before']} before){held}."
-    if summary["kind"] == "select":
-        own = summary["selection"]
-        text = f"{number(own['trips'], 0)} trips use {summary['options']['street'] or 'the selected links'}."
-        if "trips_staying" in own and own["trips"]:
-            seconds = 3600 * (own["hours_after"] - own["hours"]) / own["trips"]
-            text += f" After the change {number(own['trips_staying'], 0)} still do, and they all take {abs(seconds):.0f} s {'more' if seconds > 0 else 'less'} on average."
-        return text
-    if "baseline" not in summary:
-        routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
-        minutes = 60 * summary["vehicle_hours"] / (routed or 1)
-        return f"{number(routed, 0)} trips take {number(summary['vehicle_hours'])} vehicle-hours, or {minutes:.1f} minutes each."
-    before = summary["baseline"]["total_cost"]
-    saving = before - summary["total_cost"]
-    amount = f"{number(abs(saving))} {unit}, {100 * abs(saving) / (before or 1):.2f}% of"
-    if not len(run.changes):
-        return f"No change that was tried on {plural(len(summary['design']), 'street')} improves on today's network."
-    return f"Changing {plural(len(run.changes), 'street')} {'saves' if saving >= 0 else 'adds'} {amount} today's total."
+def check_headline(run: Run) -> str:
+    """The finding of a check."""
+    summary = run.summary
+    signals = plural(summary["controls"].get("signal", 0), "signalised junction")
+    cut_off = summary["unassigned_trips"]
+    reach = f"{number(cut_off)} trips have no route" if cut_off else "every trip has a route"
+    return f"The network has {plural(len(run.links), 'link')} and {signals}, and {reach}."
+
+
+def assignment_headline(run: Run) -> str:
+    """The finding of an assignment."""
+    summary = run.summary
+    routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
+    hours = summary["vehicle_hours"]
+    return f"{number(routed, 0)} trips take {number(hours)} vehicle-hours, or {60 * hours / (routed or 1):.1f} minutes each."
+
+
+def comparison_headline(run: Run) -> str:
+    """The finding of a comparison."""
+    before, after = (one["name"] for one in run.summary["compared"])
+    return f"“{after}” {saving_text(run)} the total of “{before}”."
 
 
 def cautions(run: Run) -> list[str]:
@@ -70,10 +55,9 @@ def cautions(run: Run) -> list[str]:
     summary, said = run.summary, []
     if summary["synthetic_demand"]:
         sources = {period["source"] for period in summary["settings"]["demand"]["periods"]}
+        is_gravity = "gravity" in sources and "streets" not in sources
         basis = (
-            "a plausible peak hour made up from the streets"
-            if "streets" in sources
-            else "a gravity model of population and jobs"
+            "a gravity model of population and jobs" if is_gravity else "a plausible peak hour made up from the streets"
         )
         said.append(f"The demand is synthetic, from {basis}. Check it against real trips before deciding anything.")
     if not summary.get("converged", True):
@@ -84,7 +68,18 @@ def cautions(run: Run) -> list[str]:
     if summary["unassigned_trips"]:
         said.append(f"{number(summary['unassigned_trips'])} trips have no route, and are left out of every figure.")
     if summary.get("interrupted"):
-        said.append("The search was stopped early. This is the best design it had found.")
+        said.append("The search was stopped early. This is the best it had found.")
+    if any(one.get("gridlock") for one in (summary, summary.get("baseline", {}))):
+        said.append("Gridlock: full links blocked each other in a ring. Figures after that moment are not reliable.")
+    if "baseline" in summary and summary.get("noise", 0) > abs(summary.get("saving", 0)) > 0:
+        said.append(f"The difference is within the numerical noise of {summary['noise']:.2g} {cost_unit(run)}.")
+    if "compared" in summary:
+        if abs(summary["trips"] - summary["baseline"]["trips"]) > 1e-6 * summary["trips"]:
+            said.append(
+                f"The runs have different demand: {summary['baseline']['trips']:,.0f} and {summary['trips']:,.0f} trips."
+            )
+        if [one["kind"] for one in summary["compared"]].count("dynamic") == 1:
+            said.append("One run is dynamic and the other static, so part of the difference is that of the models.")
     if not summary.get("today_is_allowed", True):
         said.append(
             "The allowed states or the constraints rule out today's network, so the design may be worse than it."

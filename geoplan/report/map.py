@@ -14,7 +14,7 @@ from geoplan.errors import InputError
 from geoplan.report.map_data import has_shapes, map_data
 from geoplan.results.run import Run
 
-_SCRIPTS = ("junction.js", "views.js", "map.js")
+_SCRIPTS = ("junction.js", "views.js", "slider.js", "map.js")
 
 
 def asset(name: str) -> str:

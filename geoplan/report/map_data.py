@@ -1,5 +1,6 @@
 """A run's tables as the compact data that the map draws."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -13,6 +14,7 @@ from geoplan.streets.road_classes import ROAD_CLASSES, ZONE_ACCESS
 
 _UNITS_PER_DEGREE = 500_000  # about 20 cm
 _SIMPLIFY_DEGREES = 6e-6
+_MOST_SLICE_CELLS = 1_000_000
 _DRAWING_DEGREES = 0.2  # the size at which a network with no coordinate system is shown
 
 
@@ -61,9 +63,11 @@ def map_data(run: Run) -> dict[str, Any]:
             "saturation": _rounded(100 * links["saturation"]),
         }
         | {
-            key: _rounded(links[column])
+            key: _rounded(links[column] * (100 if "saturation" in column else 1), 2 * (key == "added"))
             for key, column in (
                 ("before", "baseline_flow"),
+                ("saturationBefore", "baseline_saturation"),
+                ("added", "added_capacity"),
                 ("selected", "selected_flow"),
                 ("selectedBefore", "baseline_selected_flow"),
             )
@@ -75,10 +79,12 @@ def map_data(run: Run) -> dict[str, Any]:
     data["inside"] = lines.add(place(inside)) if has_shapes(inside) else []
     data["changes"] = []
     data["selection"] = lines.add(place(chosen)) if has_shapes(chosen := run.tables.get("selected_links")) else []
-    if has_shapes(changes):
-        data["changes"] = list(
-            zip(lines.add(place(changes)), changes["street"], changes["today"], changes["state"], strict=True)
-        )
+    if has_shapes(changes) and "junction_id" not in changes:
+        states = (changes["today"], changes["state"]) if "state" in changes else ([""] * len(changes),) * 2
+        data["changes"] = list(zip(lines.add(place(changes)), *states, strict=True))
+    data["comparesJunctions"] = run.summary["kind"] == "signals"
+    if "slices" in run.tables:
+        data["slices"] = _slices(run, links)
     data["zones"] = []
     if has_shapes(zones):
         trips = zones["trips_from"].where(zones["trips_from"] > 0)
@@ -88,6 +94,26 @@ def map_data(run: Run) -> dict[str, Any]:
             zip(*points, zones["zone_id"], _rounded(zones["trips_from"]), _rounded(seconds, 1), strict=True)
         )
     return data | {"lines": lines.steps}
+
+
+def clock_text(run: Run, minutes: float) -> str:
+    """The time of day, so long after a dynamic run's first departure."""
+    days, minute = divmod(round(run.summary["start_clock_min"] + minutes), 24 * 60)
+    return f"{minute // 60:02}:{minute % 60:02}" + (f" on day {days + 1}" if days else "")
+
+
+def _slices(run: Run, links: pd.DataFrame) -> dict[str, Any]:
+    """Flows and queues by slice, for the links in `rows`. In a very large run some slices are passed over."""
+    table = run.tables["slices"]
+    table = table[(table["slice"] - 1) % math.ceil(len(table) / _MOST_SLICE_CELLS) == 0]
+    slices = [rows for _, rows in table.groupby("slice")]
+    times = [rows[["start_min", "end_min"]].iloc[0] for rows in slices]
+    return {
+        "rows": pd.Index(links["link_id"]).get_indexer(slices[0]["link_id"]).tolist(),
+        "labels": [f"{clock_text(run, start)}–{clock_text(run, end)}" for start, end in times],
+        "worst": int(np.argmax([rows["queue"].sum() for rows in slices])),
+        **{name: [_rounded(rows[name]) for rows in slices] for name in ("flow", "queue")},
+    }
 
 
 def flow_unit(run: Run) -> str:
@@ -130,7 +156,7 @@ def _points(shapes: Any) -> list[list[int]]:
 
 
 def _junctions(run: Run, place: Placer, links: pd.DataFrame) -> list[Any]:
-    """Rows of x, y, id, control, nodes, movements (seven numbers each) and stages."""
+    """Rows of x, y, id, control, nodes, movements (seven numbers each), stages, and any delays and saturations."""
     junctions = run.junctions[run.junctions["control"] != "none"]
     if not has_shapes(junctions):
         return []
@@ -159,11 +185,16 @@ def _junctions(run: Run, place: Placer, links: pd.DataFrame) -> list[Any]:
         title = f"Stage {stage.stage}" if is_one_period else f"{stage.period} {stage.stage}"
         stages[stage.junction_id].append([title, round(stage.green_s), stage.lost_s, *green])
     ids = junctions["junction_id"].tolist()
+    figures = [[]] * len(ids)
+    if run.summary["kind"] == "signals":
+        compared = junctions[["baseline_delay", "delay", "baseline_saturation", "saturation"]] * [1, 1, 100, 100]
+        figures = compared.fillna(0).round(1).to_numpy().tolist()
     details = (
         ids,
         junctions["control"],
         junctions["node_count"].tolist(),
         map(numbers.__getitem__, ids),
         map(stages.__getitem__, ids),
+        figures,
     )
     return list(zip(*_points(place(junctions)), *details, strict=True))

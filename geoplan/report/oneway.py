@@ -7,12 +7,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.report.charts import BLUE, GREY, ORANGE, chart
+from geoplan.report.charts import BLUE, GREY, ORANGE, chart, draw_progress
 from geoplan.report.map_data import Placer, has_shapes
-from geoplan.report.parts import Chart, Section, cost_unit, grid, number, plural
+from geoplan.report.parts import Chart, Section, cost_unit, grid, number, plural, saving_text
 from geoplan.results.run import Run
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+def oneway_headline(run: Run) -> str:
+    """The finding."""
+    if not len(run.changes):
+        tried = plural(len(run.summary["design"]), "street")
+        return f"No change that was tried on {tried} improves on today's network."
+    return f"Changing {plural(len(run.changes), 'street')} {saving_text(run)} today's total."
 
 
 def oneway_sections(run: Run) -> Iterator[Section]:
@@ -141,15 +149,7 @@ def _search(run: Run) -> Section:
     before = summary["baseline"]
     saving = before["total_cost"] - designs["objective"]
     span = max(abs(summary["saving"]), float(saving.abs().quantile(0.25)), 1e-9)
-    with chart(
-        charts,
-        "Each design in the order it was tried. The worst lie below the chart.",
-        "Designs evaluated",
-        f"Saving, {unit}",
-    ) as axes:
-        axes.scatter(designs.index + 1, saving, s=4, color=GREY, linewidths=0, rasterized=True)
-        axes.plot(designs.index + 1, (saving - designs["error"]).cummax(), color=BLUE, label="Best so far")
-        axes.set_ylim(min(summary["saving"], 0) - 2 * span, max(summary["saving"], 0) + 0.5 * span)
+    draw_progress(charts, saving, unit, designs["error"])
     near = designs[before["total_cost"] - designs["total_cost"] >= min(summary["saving"], 0) - span]
     if before["vehicle_km"] is not None and len(near):
         with chart(

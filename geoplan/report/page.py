@@ -1,35 +1,37 @@
-"""The one-file HTML report of a run."""
+"""The one-file HTML report of a run, and its short form for notebooks."""
 
 import jinja2
+import pandas as pd
+from markupsafe import escape
 
-from geoplan.report.demand import count_sections, selection_sections
-from geoplan.report.findings import TITLES, cautions, headline, key_figures
+from geoplan.report.findings import cautions, key_figures
+from geoplan.report.kinds import KINDS, headline
 from geoplan.report.map import asset, draw_map, map_parts
 from geoplan.report.map_data import has_shapes
-from geoplan.report.oneway import oneway_sections
-from geoplan.report.sections import assumption_sections, traffic_sections
+from geoplan.report.sections import assumption_sections
 from geoplan.results.run import Run
-
-_SECTIONS = {
-    "check": (assumption_sections,),
-    "assign": (traffic_sections, assumption_sections),
-    "counts": (count_sections, traffic_sections, assumption_sections),
-    "select": (selection_sections, traffic_sections, assumption_sections),
-    "oneway": (oneway_sections, traffic_sections, assumption_sections),
-}
 
 
 def render_report(run: Run) -> str:
     """A page that opens from disk with no network connection."""
-    summary = run.summary
+    summary, kind = run.summary, KINDS[run.summary["kind"]]
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(asset("page.html"))
+    credit = summary["settings"]["network"]["credit"]
     return template.render(
-        title=f"{TITLES[summary['kind']]} · {summary['study']}",
+        title=f"{kind.title} · {summary['study']}",
         headline=headline(run),
         cautions=cautions(run),
         figures=key_figures(run),
         map=map_parts(draw_map(run)) if has_shapes(run.links) else {},
-        sections=[section for sections in _SECTIONS[summary["kind"]] for section in sections(run)],
+        sections=[section for sections in (*kind.sections, assumption_sections) for section in sections(run)],
         style=asset("page.css"),
-        footer=f"Made with geoplan {summary['version']}, seed {summary['seed']}. {summary['settings']['network']['credit']}",
+        footer=f"Made with geoplan {summary['version']}, seed {summary['seed']}. {credit}",
     )
+
+
+def render_brief(run: Run) -> str:
+    """The finding, its cautions, the key figures and the map."""
+    figures = key_figures(run)
+    parts = [f"<p><b>{escape(headline(run))}</b></p>", *(f"<p>{escape(text)}</p>" for text in cautions(run))]
+    parts.append(pd.DataFrame(figures.rows, columns=figures.titles).to_html(index=False))
+    return "".join(parts) + (draw_map(run)._repr_html_() if has_shapes(run.links) else "")

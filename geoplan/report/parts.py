@@ -28,13 +28,14 @@ class Chart(NamedTuple):
 
 
 class Section(NamedTuple):
-    """A part of the page. Each of its lists is folded under a name."""
+    """A part of the page. Each of its lists, and each `folded` grid, is folded under a name."""
 
     title: str
     text: str = ""
     grids: Sequence[Grid] = ()
     charts: Sequence[Chart] = ()
     lists: Sequence[tuple[str, Sequence[str]]] = ()
+    folded: Sequence[tuple[str, Grid]] = ()
 
 
 def number(value: float | None, decimals: int | None = None, *, sign: bool = False) -> str:
@@ -71,9 +72,15 @@ def grid(columns: dict[str, Any], run: Run | None = None, shapes: pd.DataFrame |
 
 def plural(count: float, noun: str) -> str:
     """As in `3 streets`."""
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
 
 
 def cost_unit(run: Run) -> str:
     """The unit of total cost."""
     return f"vehicle-{run.summary['cost_unit']}"
+
+
+def saving_text(run: Run) -> str:
+    """As in `saves 12.0 vehicle-hours, 1.50% of`."""
+    saving, before = run.summary["saving"], run.summary["baseline"]["total_cost"]
+    return f"{'saves' if saving >= 0 else 'adds'} {number(abs(saving))} {cost_unit(run)}, {abs(saving) / (before or 1):.2%} of"

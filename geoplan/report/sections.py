@@ -38,7 +38,7 @@ def traffic_sections(run: Run) -> Iterator[Section]:
             yield Section(
                 "Where flows change most",
                 "One link of each street, in one direction.",
-                [grid({"Street": _names(top), **columns}, run, top)],
+                [grid({"Street": link_names(top), **columns}, run, top)],
             )
     else:
         top = _top(links, links["saturation"])
@@ -50,7 +50,7 @@ def traffic_sections(run: Run) -> Iterator[Section]:
         yield Section(
             "The most loaded streets",
             "The fullest link or lane group of each street.",
-            [grid({"Street": _names(top), **columns}, run, top)],
+            [grid({"Street": link_names(top), **columns}, run, top)],
         )
 
     summary, charts = run.summary, list[Chart]()
@@ -114,7 +114,8 @@ def assumption_sections(run: Run) -> Iterator[Section]:
             "all": "all are timed for this run's flows",
             "none": "stored greens are kept",
         }
-        rule = "" if summary["kind"] == "check" else f"; {timing[settings['signals']['retime']]}"
+        rule = "" if summary["kind"] in ("check", "compare") else f"; {timing[settings['signals']['retime']]}"
+        rule += ", before this study's own timing" * (summary["kind"] == "signals")
         facts["Signal plans"] = (
             f"{(plans == 'data').sum():,} from the data, {(plans != 'data').sum():,} generated{rule}"
         )
@@ -159,5 +160,9 @@ def _top(links: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
     return ranked[~ranked["name"].duplicated() | (ranked["name"] == "")][:MOST_ROWS]
 
 
-def _names(links: pd.DataFrame) -> list[str]:
-    return [link.name or f"Link {link.link_id}" for link in links.itertuples()]
+def link_names(links: pd.DataFrame, *, with_ids: bool = False) -> list[str]:
+    """Their streets' names, or else their ids."""
+    return [
+        (f"{link.name} ({link.link_id})" if with_ids else link.name) if link.name else f"Link {link.link_id}"
+        for link in links.itertuples()
+    ]

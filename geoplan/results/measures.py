@@ -12,6 +12,11 @@ from geoplan.settings import KM_PER_UNIT
 from geoplan.streets.road_classes import ZONE_ACCESS
 
 CONGESTED_SATURATION = 0.9
+MEASURED = (
+    *("total_cost", "vehicle_hours", "relative_gap", "converged", "iterations", "solve_seconds", "trips"),
+    *("intrazonal_trips", "unassigned_trips", "junction_delay_hours", "congested_share", "vehicle_km"),
+    *("mean_speed_kmh", "mean_speed_kmh_by_class", "fuel_litres", "co_kg", "hc_kg", "nox_kg"),
+)
 
 
 def measure(solutions: Sequence[Solution]) -> dict[str, Any]:

@@ -25,9 +25,14 @@ class Run:
     skims: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # origins in rows, destinations in columns
 
     def __repr__(self) -> str:
-        from geoplan.report.findings import headline
+        from geoplan.report.kinds import headline
 
         return f"<Run of {self.summary['study']!r}: {headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        from geoplan.report.page import render_brief
+
+        return render_brief(self)
 
     @property
     def links(self) -> gpd.GeoDataFrame:

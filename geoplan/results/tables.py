@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from geoplan.equilibrium.blocks import ZONE
+from geoplan.equilibrium.model import free_flow_times
 from geoplan.equilibrium.solution import Solution
 from geoplan.junctions.movements import FAR, NEAR
 from geoplan.results.flows import link_flows, turn_flows
@@ -49,6 +50,8 @@ def link_table(solutions: Sequence[Solution]) -> gpd.GeoDataFrame:
     links = study.network.links.iloc[flows.index]
     junction_of = study.network.nodes.set_index("node_id")["junction_id"]
     km_per_unit = KM_PER_UNIT.get(study.settings.network.length_unit, np.nan)
+    model, ends = solutions[0].model, [links["from_node"], links["to_node"]]
+    free_hours = pd.Series(free_flow_times(links, study.settings.network) * model.hours_per_cost_unit, links.index)
     table = {
         "link_id": links["link_id"],
         **{end: links[end].map(junction_of) for end in ("from_node", "to_node")},
@@ -60,6 +63,8 @@ def link_table(solutions: Sequence[Solution]) -> gpd.GeoDataFrame:
         "saturation": flows["saturation"],
         "delay": flows["delay"],
         "speed_kmh": flows["length"] * km_per_unit / flows["hours"].where(flows["hours"] > 0),
+        "free_speed": (links["length"] * km_per_unit / free_hours.where(free_hours > 0)).fillna(links["speed_kmh"]),
+        "is_one_way": ~pd.MultiIndex.from_arrays(ends[::-1]).isin(pd.MultiIndex.from_arrays(ends)),
         **{column: flows[column] for column in flows if column.startswith("flow_")},
         "demand": "synthetic" if study.settings.demand.synthetic else "data",
     }

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats, copy_supply
 from geoplan.equilibrium.costs import total_cost
 from geoplan.equilibrium.gradient import Lever, Pricing, Slopes, equilibrium_slopes
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.solution import Solution
 from geoplan.equilibrium.solver import Equilibrium

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.arrays import Floats, copy_supply
+from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.model import compile_model
 from geoplan.equilibrium.solution import Solution, load_kernels, solve_model
 from geoplan.errors import InputError

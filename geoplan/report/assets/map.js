@@ -17,7 +17,10 @@ const pen = canvas.getContext("2d");
 let scale, corner, visible;
 const onScreen = (point) => L.point(point.x * scale - corner.x, point.y * scale - corner.y);
 const isVisible = (number) => visible.intersects(lineOf(number).box);
-const showsJunction = ([, , , control]) => shown.junctions && map.getZoom() >= (control === "signal" ? (data.hasFlows ? 15 : 11) : 16);
+function showsJunction([, , , control]) {
+  if (shown.view.signalColour) return control === "signal";
+  return shown.junctions && map.getZoom() >= (control === "signal" ? (data.hasFlows ? 15 : 11) : 16);
+}
 
 // Adds a line to the current path, moved sideways to the right of travel.
 function trace(number, offset = 0) {
@@ -94,8 +97,8 @@ function draw() {
     stroke(numbers, colour, width, data.side * (width / 2 + 0.3));
   }
   if (zoom >= 17) for (const number of numbers((i) => links.rank[i] >= 0 && links.lanes[i] > 0)) chevrons(number, "#44444488", 3, 160, data.side * 4);
-  for (const [number, , , state] of shown.changes ? data.changes : []) {
-    const senses = { forward: [1], backward: [-1] }[state] ?? [1, -1];
+  for (const [number, , state] of shown.changes ? data.changes : []) {
+    const senses = { forward: [1], backward: [-1], "": [] }[state] ?? [1, -1];
     for (const sense of senses) {
       const offset = senses.length > 1 ? data.side * 6 : 0;
       chevrons(sense * number, "#fff", 6.5, 30, offset);
@@ -104,10 +107,12 @@ function draw() {
   }
   data.junctions.forEach((junction, i) => {
     if (showsJunction(junction) && visible.contains(junctionPoints[i])) {
-      dot(junctionPoints[i], (junction[3] === "signal" ? 3.6 : 2.4) * Math.max(growth, 0.8), CONTROLS[junction[3]].colour);
+      const colour = shown.view.signalColour?.(junction), radius = colour ? 6 : junction[3] === "signal" ? 3.6 : 2.4;
+      dot(junctionPoints[i], radius * Math.max(growth, 0.8), colour ?? CONTROLS[junction[3]].colour);
     }
   });
   if (shown.zones) data.zones.forEach((zone, i) => dot(zonePoints[i], 7, zoneColour(zone)));
+  if (slider) slider.hidden = !shown.view.at;
   drawLegend(legend, shown, BAND_PIXELS * growth, data.junctions.filter(showsJunction));
 }
 
@@ -136,10 +141,10 @@ const junctionAt = (point) => nearest(data.junctions, (one, i) => (showsJunction
 function describe(point) {
   const zone = shown.zones ? nearest(zonePoints, (other) => point.distanceTo(other), 9) : -1;
   if (zone >= 0) return describeZone(data.zones[zone]);
-  if (junctionAt(point) >= 0) return element("div", `${CONTROLS[data.junctions[junctionAt(point)][3]].name}: click to open`);
+  if (junctionAt(point) >= 0) return describeJunction(data.junctions[junctionAt(point)]);
   const link = nearest(links.line, (number, i) => (links.rank[i] >= 0 || shown.zones ? distanceToLine(point, number) : Infinity), 10);
   const change = nearest(data.changes, ([number]) => distanceToLine(point, number), 10);
-  return link < 0 ? null : describeLink(link, data.changes[change]);
+  return link < 0 ? null : describeLink(link, data.changes[change], shown.view);
 }
 
 const tooltip = L.tooltip({ direction: "top", offset: [0, -6] });
@@ -175,6 +180,7 @@ bases[views[0].name].addTo(map);
 L.control.layers(bases, overlays, { collapsed: map.getSize().x < 700 }).addTo(map);
 const legend = L.DomUtil.create("div", "geoplan-legend");
 Object.assign(L.control({ position: "bottomright" }), { onAdd: () => legend }).addTo(map);
+const slider = data.slices && timeSlider(map, views[0], draw);
 map.attributionControl.setPrefix("Leaflet").addAttribution(element("span", data.credit).innerHTML);
 if (data.isSynthetic && data.hasFlows) map.attributionControl.addAttribution("<b>Synthetic demand</b>");
 

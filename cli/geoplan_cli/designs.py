@@ -1,0 +1,135 @@
+"""Commands that time signals, add capacity, tune the annealer and carry out a design."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import geoplan
+from geoplan_cli import options as shared
+from geoplan_cli.console import solve_study
+from geoplan_cli.options import Gap, Overwrite, RunOut, Seed, StudyFolder, StudyOut, Threads
+
+Candidates = Annotated[
+    Path | None, Option(metavar="FILE", help="Links that may be widened. By default they are proposed.")
+]
+CostPower = Annotated[int, Option(metavar="1|2", help="Investment is unit_cost × added ^ this.")]
+CostWeight = Annotated[float, Option(help="The weight of investment against total cost.")]
+SignalMethod = Literal[
+    "default",
+    "ioa",
+    "analytical-a",
+    "analytical-b",
+    "numerical",
+    "simplified-a",
+    "simplified-b",
+    "simplified-c",
+    "gap-annealing",
+    "frank-wolfe",
+    "annealing",
+    "ghali",
+    "rising",
+]
+CapacityMethod = Literal[
+    "default", "annealing", "ghali", "hooke-jeeves", "ioa", "poorzahedy-turnquist", "system-optimal"
+]
+
+
+def signals(
+    study: StudyFolder,
+    out: RunOut,
+    method: Annotated[SignalMethod, Option(help="How to search.")] = "default",
+    policy: Annotated[
+        Literal["equisaturation", "delay", "p0"] | None,
+        Option(help="How a junction answers its own flows. By default `delay`."),
+    ] = None,
+    period: shared.OnePeriod = None,
+    min_green_s: Annotated[float | None, Option(help="By default the study's.")] = None,
+    max_green_s: Annotated[float | None, Option(help="For every stage.")] = None,
+    cycle_s: Annotated[float | None, Option(help="One cycle for all. By default each keeps its own.")] = None,
+    vary_cycles: Annotated[bool, Option("--vary-cycles", help="Also choose cycle lengths.")] = False,
+    limits: Annotated[Path | None, Option(metavar="FILE", help="Limits for single junctions and stages.")] = None,
+    locked: Annotated[
+        list[str] | None, Option("--lock", metavar="JUNCTION", help="Keep its plan; may be repeated.")
+    ] = None,
+    starts: Annotated[int, Option(help="Starting plans; all but the first are random.")] = 1,
+    gamma: Annotated[
+        float | None, Option(help="The weight of link against junction delay, for the gap methods.")
+    ] = None,
+    demand_step: Annotated[float, Option(help="For `rising`, as a share of the study's demand.")] = 0.05,
+    max_demand: Annotated[float, Option(help="For `rising`, as a multiple of the study's demand.")] = 3.0,
+    start_temperature: shared.StartTemperature = None,
+    final_temperature: shared.FinalTemperature = None,
+    cooling: shared.Cooling = 0.95,
+    level_moves: shared.LevelMoves = None,
+    max_evaluations: shared.MaxEvaluations = None,
+    max_seconds: shared.MaxSeconds = None,
+    gap: Gap = 1e-8,
+    seed: Seed = 0,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Time signals for traffic that re-routes. Ctrl-C keeps the best plan so far."""
+    solve_study("time_signals", locals() | {"locked": locked or ()})
+
+
+def capacity(
+    study: StudyFolder,
+    out: RunOut,
+    candidates: Candidates = None,
+    method: Annotated[CapacityMethod, Option(help="How to search.")] = "default",
+    cost_power: CostPower = 1,
+    cost_weight: CostWeight = 1.0,
+    budget: Annotated[float | None, Option(help="The most to invest.")] = None,
+    whole_lanes: Annotated[bool, Option("--whole-lanes", help="Round additions to whole lanes.")] = False,
+    candidate_count: Annotated[int, Option(help="How many links to propose.")] = 30,
+    lane_km_cost: Annotated[float, Option(help="Of proposed links, in vehicle-hours over the study's periods.")] = 30.0,
+    start_temperature: shared.StartTemperature = None,
+    final_temperature: shared.FinalTemperature = None,
+    cooling: shared.Cooling = 0.95,
+    level_moves: shared.LevelMoves = None,
+    max_evaluations: shared.MaxEvaluations = None,
+    max_seconds: shared.MaxSeconds = None,
+    gap: Gap = 1e-8,
+    seed: Seed = 0,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find where added capacity pays. Ctrl-C keeps the best design so far."""
+    solve_study("design_capacity", locals())
+
+
+def tune(
+    study: StudyFolder,
+    out: RunOut,
+    solver: Annotated[Literal["capacity", "oneway"], Option(help="Whose annealer to tune.")] = "capacity",
+    candidates: Candidates = None,
+    cost_power: CostPower = 1,
+    cost_weight: CostWeight = 1.0,
+    streets: shared.Streets = None,
+    constraints: shared.Constraints = None,
+    start_temperature: shared.StartTemperature = None,
+    final_temperature: shared.FinalTemperature = None,
+    cooling: shared.Cooling = 0.8,
+    level_moves: shared.LevelMoves = None,
+    trial_moves: Annotated[int, Option(help="About how many moves the central schedule makes.")] = 300,
+    replications: Annotated[int, Option(help="Seeds for each setting.")] = 3,
+    seed: Seed = 0,
+    threads: Threads = None,
+    workers: shared.Workers = 1,
+    scheduler: shared.Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find how an annealer's result and time depend on its settings."""
+    solve_study("tune", locals())
+
+
+def apply(
+    study: StudyFolder,
+    run: Annotated[Path, Argument(metavar="RUN", help="A folder made by `oneway`, `signals` or `capacity`.")],
+    out: StudyOut,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a new study in which a design is carried out."""
+    geoplan.apply_design(geoplan.load_study(study), geoplan.load_run(run)).save(out, overwrite=overwrite)
+    print(f"Wrote {out}")
