@@ -1,5 +1,6 @@
 """Other programs' solvers, on one thread. Each returns the seconds it spent solving and the gap it reached."""
 
+import math
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ import pandas as pd
 
 import geoplan as gp
 from benchmarks.support import timed
+from geoplan.streets.network import capacities
 
 
 def aequilibrae(study: gp.Study, gap: float) -> tuple[float, float]:
@@ -74,3 +76,34 @@ def tap_b(binary: str, folder: Path, gap: float) -> tuple[float, float]:
         output = subprocess.run(command, cwd=scratch, capture_output=True, text=True, check=True).stdout
     reached, seconds = re.findall(r"Iteration \d+:\s+gap ([\d.e-]+).*time ([\d.]+)", output)[-1]
     return float(re.findall(r"Initialization done in ([\d.]+)", output)[0]) + float(seconds), float(reached)
+
+
+def uxsim(study: gp.Study, packet_size: int, hours: float) -> tuple[float, float]:
+    """One simulation in C++ mode, without logs of vehicles. In place of a gap, the share of trips that arrived."""
+    from uxsim import World
+
+    world = World(
+        deltan=packet_size,
+        tmax=3600 * hours,
+        print_mode=0,
+        save_mode=0,
+        random_seed=0,
+        vehicle_logging_timestep_interval=-1,
+        cpp=True,
+    )
+    for node in study.network.nodes["node_id"]:
+        world.addNode(str(node), 0, 0)
+    links = study.network.links
+    for link, capacity in zip(links.itertuples(), capacities(links) / 3600, strict=True):
+        ends, lanes = (str(link.from_node), str(link.to_node)), math.ceil(capacity / 0.5)
+        world.addLink(
+            str(link.link_id), *ends, 20 * 60 * link.free_flow_time, 20, number_of_lanes=lanes, capacity_out=capacity
+        )
+    zones = study.zones["node_id"].astype(str).tolist()
+    for (origin, destination), trips in np.ndenumerate(study.trips()):
+        if trips and origin != destination:
+            world.adddemand(zones[origin], zones[destination], 0, 3600, volume=trips)
+    world.finalize_scenario()
+    seconds = timed(world.exec_simulation)[1]
+    world.analyzer.basic_analysis()
+    return seconds, float(world.analyzer.trip_completed / world.analyzer.trip_all)

@@ -90,7 +90,7 @@ def select_link(
     summary = measure([last.solution])
     selection = {"trips": float(trips.sum()) * study.period(name).hours, "hours": before.hours(users)}
     if rest:
-        # Of each pair's users, as many as can stay on the selected links. The others spread like the pair's other trips.
+        # Of each pair's users, as many as can stay on the selected links. The rest spread like its other trips.
         on, off = (last.by_pair(last.routes.flow * mask) for mask in (last.is_selected, ~last.is_selected))
         staying = np.minimum(trips, on)
         shares = np.where(
@@ -131,7 +131,8 @@ def _selected_ids(study: Study, options: SelectOptions) -> list[int]:
     named = links.loc[links["name"].str.casefold() == (options.street or "\0").strip().casefold(), "link_id"].tolist()
     if options.street and not named:
         raise InputError(
-            f"{study.network_source} has no street '{options.street}'. {suggestion(options.street, sorted(set(links['name'])))}"
+            f"{study.network_source} has no street '{options.street}'. "
+            f"{suggestion(options.street, sorted(set(links['name'])))}"
         )
     if not named and not options.links:
         raise InputError("Nothing is selected. Give --street NAME or --link ID.")

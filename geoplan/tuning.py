@@ -105,6 +105,7 @@ def tune(
         raise InputError("Candidates are for --solver capacity, and streets for --solver oneway. Give one kind.")
     load_kernels()
     solve: Callable[..., Run]
+    chosen: dict[str, Any]
     annealer: _CapacityAnnealer | _OneWayAnnealer
     if solver == "capacity":
         solve, chosen = design_capacity, {"method": "annealing", "cost_power": cost_power, "cost_weight": cost_weight}
@@ -130,7 +131,9 @@ def tune(
     ).sort_index(kind="stable", ignore_index=True)
     best = experiments.suggestion(trials)
     suggested = {name: int(best[name]) if name == "level_moves" else float(best[name]) for name in experiments.FACTORS}
-    run = solve(study, **chosen, schedule=Schedule(**suggested), seed=seed, threads=threads, progress=progress)
+    run = solve(
+        study, **chosen, schedule=Schedule.model_validate(suggested), seed=seed, threads=threads, progress=progress
+    )
     summary = {
         **run.summary,
         "kind": "tune",

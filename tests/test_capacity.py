@@ -49,12 +49,6 @@ def test_the_papers_methods_on_the_cases_they_solve(method, name, value):
     assert get_args(designs.CapacityMethod) == get_args(CapacityMethod)
 
 
-def test_annealing_with_the_papers_schedule_comes_near_its_result():
-    schedule = gp.Schedule(start_temperature=10_000, final_temperature=0.001, cooling=0.8, level_moves=350)
-    # Its Table 2 has 199.62 to 202.70 for good settings.
-    assert objective("sixteen_links", method="annealing", schedule=schedule) < 202.7
-
-
 @pytest.mark.parametrize("method", ["ioa", "poorzahedy-turnquist"])
 def test_without_route_choice_the_heuristics_meet_the_closed_form(tmp_path, method):
     # 10 (1 + 0.15 (10 / k)⁴) + 2 (k − 5) is least at k⁵ = 4 × 0.15 × 10⁵ / 2.

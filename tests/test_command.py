@@ -106,5 +106,8 @@ def test_help_loads_nothing_heavy():
 
 
 def test_only_the_first_run_compiles_and_says_so(tmp_path):
-    code = "import logging; logging.basicConfig(level='INFO'); from geoplan.equilibrium.delay import bpr; print(bpr(2., 1., 1., 4.))"
+    code = (
+        "import logging; logging.basicConfig(level='INFO'); from geoplan.equilibrium.delay import bpr; print(bpr(2., "
+        "1., 1., 4.))"
+    )
     assert ["Compiling" in python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2)] == [True, False]

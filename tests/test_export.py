@@ -113,7 +113,7 @@ def test_qgis_opens_the_layers_and_draws_their_styles(folder):
     pictures = {
         "run": {"sources": [f"run/results.gpkg|layername={name}" for name in layers]},
         "shapes": {"sources": [f"shapes/{name}.shp" for name in layers]},
-        "arrows": {"sources": ["run/results.gpkg|layername=changes"]},
+        "arrows": {"sources": [f"run/results.gpkg|layername={name}" for name in layers[1:]]},
         "study": {"sources": [f"study/network.gpkg|layername={name}" for name in ("zones", "nodes", "links")]},
         **{str(minute): {"sources": ["peak/results.gpkg|layername=slices"], "minute": minute} for minute in (497, 300)},
     }

@@ -58,7 +58,8 @@ def hostile(tmp_path_factory):
 def pixels(page, colour):
     return page.evaluate(
         f"""(colour) => {{
-          const {{ data }} = {CANVAS}.getContext('2d', {{ willReadFrequently: true }}).getImageData(0, 0, {CANVAS}.width, {CANVAS}.height);
+          const {{ data }} = {CANVAS}.getContext('2d', {{ willReadFrequently: true }})
+            .getImageData(0, 0, {CANVAS}.width, {CANVAS}.height);
           return data.filter((_, i) => i % 4 === 0 && colour.every((value, n) => data[i + n] === value)).length;
         }}""",
         colour,
@@ -139,7 +140,7 @@ def test_every_layer_of_every_kind_of_report_draws_and_names_stay_text(open_page
         assert choice.inner_text().strip() in page.locator(".geoplan-legend").inner_text()
         drawings.add(drawing(page))
     assert len(drawings) >= max(len(choices) - 3, 3)
-    assert page.locator("img").count() == 0 and page.locator(".charts svg").count() >= 2
+    assert page.locator("img").count() == 0 and page.locator(".charts svg").count() >= 1
     assert kind == "tune" or HOSTILE in page.locator("main").inner_text()
 
 

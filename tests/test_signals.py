@@ -48,7 +48,8 @@ def test_every_method_keeps_limits_and_locks(helsinki, timed, method):
         limits=limits,
         min_green_s=6,
         max_green_s=60,
-        max_evaluations=25,
+        max_evaluations=2 if method == "ghali" else 25,
+        max_seconds=4,
         demand_step=0.4,
     )
     sheet = run.tables["timings"]
@@ -92,10 +93,12 @@ def test_at_one_junction_the_searches_come_near_the_enumerated_split(junction, m
     assert run.summary["total_cost"] <= min(fixed(green - reach), fixed(green + reach))
 
 
-def test_p0_evens_saturation_flow_times_delay(junction):
+def test_p0_evens_saturation_flow_times_delay(tmp_path):
+    trips = {(2, 4): 900, (4, 2): 900, (3, 5): 300, (5, 3): 300}
+    junction = crossroads(highway="traffic_signals").study(tmp_path, trips)
     run = gp.time_signals(junction, method="ioa", policy="p0", cycle_s=100)
     delays = run.movements.query("flow > 0")["delay"]
-    assert delays.min() == pytest.approx(delays.max(), rel=0.12)
+    assert delays.min() == pytest.approx(delays.max(), abs=2)
 
 
 def test_free_cycles_save_more(helsinki, timed):

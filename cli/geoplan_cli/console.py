@@ -118,7 +118,8 @@ def print_study(study: "Study", notes: "pd.DataFrame") -> None:
     """What a study holds, with these of its notes."""
     signals = (study.network.junctions["control"] == "signal").sum()
     print(
-        f"{study.settings.name}: {len(study.network.roads):,} links, {signals:,} signalised junctions, {len(study.zones):,} zones."
+        f"{study.settings.name}: {len(study.network.roads):,} links, {signals:,} signalised junctions, "
+        f"{len(study.zones):,} zones."
     )
     sources = {
         "data": "trips",
@@ -127,7 +128,8 @@ def print_study(study: "Study", notes: "pd.DataFrame") -> None:
     }
     for period in study.settings.demand.periods:
         print(
-            f"  {period.name}: {study.trips(period.name).sum():,.0f} {sources[period.source]} an hour, for {period.hours:g} h"
+            f"  {period.name}: {study.trips(period.name).sum():,.0f} {sources[period.source]} an hour, for "
+            f"{period.hours:g} h"
         )
     print_notes(notes)
 

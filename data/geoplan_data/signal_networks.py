@@ -37,7 +37,8 @@ def crossing_routes(
     signals = sorted({signal for route in routes for signal in route.signals})
     ids = [*zones, *signals]
     places = {node: _CORNER + 600.0 * np.array(divmod(number, 4)) for number, node in enumerate(ids)}
-    links, lines, through = [], [], {}
+    links: list[dict[str, float]] = []
+    lines, through = [], {}
     for route in routes:
         nodes, heading = [route.origin, *route.signals, route.destination], _HEADINGS[route.stage]
         for position, (start, end) in enumerate(itertools.pairwise(nodes)):

@@ -166,7 +166,8 @@ def _plans(network: Network, zones: gpd.GeoDataFrame, source: object, notes: lis
         plans.append(ZonePlan(zone_id, "zone", plane.from_metres([centre])[0], joins, joins))
     if len(far) == len(plans):
         raise InputError(
-            f"{source} lies away from the streets ({far[0]}). Check that it is the same place, and pass --crs if need be."
+            f"{source} lies away from the streets ({far[0]}). Check that it is the same place, and pass --crs if need "
+            "be."
         )
     notes += [Note("assumed", "zones far from any street", detail) for detail in far]
     return plans

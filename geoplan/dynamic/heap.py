@@ -9,7 +9,7 @@ ENTRY = np.dtype([("key", "f8"), ("item", "i8")], align=True)
 
 
 @kernel
-def push(heap: Records, size: int, key: float, item: int) -> int:
+def push(heap: Records, size: int, key: float, item: int | np.int64) -> int:
     """Add an item, and return the new size."""
     place = size
     while place and heap[(place - 1) >> 1]["key"] > key:

@@ -1,4 +1,4 @@
-"""Ghali's approximate system optimum (chapter 5): route by local marginal costs, and keep only what lowers the total."""
+"""Ghali's approximate system optimum (chapter 5): route by local marginal costs, and keep what lowers the total."""
 
 from functools import partial
 
@@ -23,7 +23,8 @@ def optimise(problem: Problem, state: State, policy: SlicePolicy) -> State:
     work = len(problem.packets) * len(state.routes.steps)
     if method == "exact" and work > _MOST_EXACT_WORK:
         raise InputError(
-            f"{len(problem.packets):,} packets are too many to route one by one. Use larger packets, or --method batched."
+            f"{len(problem.packets):,} packets are too many to route one by one. Use larger packets, or --method "
+            "batched."
         )
     if method != "exact":
         state = problem.improve(state, partial(_batched_round, problem, policy), _BATCHED_GAIN, most)

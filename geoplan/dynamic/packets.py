@@ -77,7 +77,7 @@ def _draw_routes(static: UsedRoutes, pair: Integers, draws: Floats) -> Integers:
     order = np.argsort(static.pair, kind="stable")
     owners, reach = static.pair[order], np.cumsum((static.flow / _pair_flows(static))[order])
     first, end = (np.searchsorted(owners, pair, side) for side in ("left", "right"))
-    return order[np.clip(np.searchsorted(reach, np.append(0.0, reach)[first] + draws), first, end - 1)]
+    return np.asarray(order[np.clip(np.searchsorted(reach, np.append(0.0, reach)[first] + draws), first, end - 1)])
 
 
 def merged(old: Routes, new: Routes, takes_new: Flags) -> Routes:

@@ -111,7 +111,7 @@ class WarmEquilibrium:
             solver.error = math.inf
 
     def step(self, wanted: float) -> bool:
-        """Come nearer to equilibrium, with no more care than an error of `wanted` needs. False if a trip has no route."""
+        """Come nearer to equilibrium, as far as an error of `wanted` needs. False if a trip has no route."""
         first, last = self.solvers[0], self.solvers[-1]
         if (
             first is last

@@ -16,7 +16,10 @@ KM_PER_MILE = 1.609344
 
 _BOTH_WAYS = {
     "lanes": "lanes lane numlanes nlanes nolanes numberoflanes lanecount thrulanes",
-    "speed": "speed freespeed ffspeed speedlimit spdlimit maxspeed postedspeed postspd spd speedkmh speedkph kph kmh speedmph mph",
+    "speed": (
+        "speed freespeed ffspeed speedlimit spdlimit maxspeed postedspeed postspd spd speedkmh speedkph kph kmh "
+        "speedmph mph"
+    ),
     "capacity": "capacity cap hourlycapacity",
     "time": "freeflowtime fftime traveltime",
 }
@@ -27,7 +30,9 @@ ROLES = {
     "to_node": "tonode tonodeid bnode tnode toid endnode nodeb b v",
     "direction": "oneway direction dir trafdir trafficdir traveldir dirtravel onewaydir",
     "name": "name fullname street streetname roadname stname rtename label",
-    "class": "roadclass highway fclass linktype facilitytype factype funcclass functionalclass class roadtype type majorroad",
+    "class": (
+        "roadclass highway fclass linktype facilitytype factype funcclass functionalclass class roadtype type majorroad"
+    ),
     "modes": "modes alloweduses",
     "level": "level layer zlevel bridge isbridge",
     "from_level": "fzlev fromzlev felev fromlevel",
@@ -102,7 +107,8 @@ def read_directions(table: Table, column: str | None) -> pd.Series:
     senses = codes.map(known | ({} if "n" in known else {"n": 2}))
     for _, rows in codes[senses.isna()].groupby(codes):
         table.problems.append(
-            f"{column} is '{table.text(column or '')[rows.index[0]]}' in {len(rows)} rows, first in row {rows.index[0]}, which is not "
+            f"{column} is '{table.text(column or '')[rows.index[0]]}' in {len(rows)} rows, first in row "
+            f"{rows.index[0]}, which is not "
             "a clear direction. Use FT, TF or B; 1, -1 or 0; or yes or no."
         )
     return senses.fillna(0).astype(int)

@@ -74,7 +74,7 @@ def read_gmns(path: Path, zone_labels: set[str], crs: Any, classes: dict[str, st
     nodes["is_centroid"] = is_closed_zone | is_typed | ~nodes["node_id"].isin(on_roads.ravel())
     is_connector = links[["from_node", "to_node"]].isin(nodes.loc[nodes["is_centroid"], "node_id"].tolist()).any(axis=1)
     links["road_class"] = links["road_class"].replace("connector", "road").where(~is_connector, "connector")
-    links["turn_lanes"] = links["link_id"].map(_markings(movements, config)).fillna("")
+    links["turn_lanes"] = links["link_id"].map(_markings(movements, config)).astype(object).fillna("")
     zone_ids = pd.Series(table.labels("zone_id").to_numpy(), nodes["node_id"])
     kinds = dict(zip(nodes["node_id"].tolist(), table.text("ctrl_type").map(plain_name), strict=True))
     nodes = nodes[nodes["node_id"].isin(links[["from_node", "to_node"]].to_numpy().ravel())].reset_index(drop=True)

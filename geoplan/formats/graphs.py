@@ -91,7 +91,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _tags(values: dict[str, Any]) -> dict[str, str]:
-    """One value for each tag: the fewest lanes, all speeds for their mean, the highest class, else the first in order."""
+    """One value for each tag: the fewest lanes, all speeds for their mean, the highest class, else the first."""
     tags = {}
     for key, value in values.items():
         texts = (

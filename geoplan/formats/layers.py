@@ -53,7 +53,7 @@ def read_layer(
     encoding: str | None = None,
     notes: list[Note] | None = None,
 ) -> gpd.GeoDataFrame:
-    """The named layer, or else the only one of these kinds of geometry or with a usual name. `crs` overrides its own."""
+    """The named layer, or else the one of these kinds of geometry or with a usual name. `crs` overrides its own."""
     notes = [] if notes is None else notes
     layer = _choose_layer(path, layer, kinds, usual_names)
     try:

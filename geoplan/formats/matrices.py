@@ -67,7 +67,7 @@ class Matrix(NamedTuple):
 
 
 def read_matrices(source: TableSource, name: str | None = None) -> dict[str, Matrix]:
-    """By period, which is empty unless a long table has a `period` column. `name` picks a sheet, column or OMX matrix."""
+    """By period, which is empty unless a long table has a `period` column. `name` picks a sheet, column or matrix."""
     if isinstance(source, pd.DataFrame):
         if not tables.missing_columns(list(map(str, source.columns)), _ENDS):
             return _from_long(tables.table_of_frame("The matrix", source, _ENDS, _VALUES), name)
@@ -103,7 +103,8 @@ def _from_long(table: tables.Table, name: str | None) -> dict[str, Matrix]:
         column = tables.column_names([name], _VALUES)[0]
     if column not in others:
         raise InputError(
-            f"{table.source} has no column of trips. Name it `trips`, or choose one of {', '.join(others) or 'its columns'} with --matrix-name."
+            f"{table.source} has no column of trips. Name it `trips`, or choose one of "
+            f"{', '.join(others) or 'its columns'} with --matrix-name."
         )
     is_total = table.text("origin").map(tables.plain_name).isin(_TOTALS) & (table.text("destination") == "")
     table.cells = table.cells[~is_total]

@@ -156,7 +156,8 @@ def _query(area: shapely.Geometry) -> str:
     for polygon in shapely.get_parts(outline):
         corners = " ".join(f"{y:.6f} {x:.6f}" for x, y in polygon.exterior.coords)
         ways += f'way["highway"~"^({classes})($|;)"](poly:"{corners}");'
-    return f'[out:json][timeout:{_QUERY_SECONDS}];({ways})->.roads;(.roads;node(w.roads);relation(bw.roads)["type"~"^restriction"];);out body;'
+    wanted = '.roads;node(w.roads);relation(bw.roads)["type"~"^restriction"];'
+    return f"[out:json][timeout:{_QUERY_SECONDS}];({ways})->.roads;({wanted});out body;"
 
 
 def _ask(url: str, query: str) -> tuple[bytes, dict[str, Any]]:

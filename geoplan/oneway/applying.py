@@ -23,7 +23,8 @@ def apply_streets(study: Study, run: Run) -> Study:
     streets = read_streets(table.assign(allowed=changes["state"]), StreetMap(study), uneven_lanes=True)
     if [street.today for street in streets] != changes["today"].tolist():
         raise InputError(
-            f"The streets of {study.settings.name} do not run as they did for that run. Give the study it was made from."
+            f"The streets of {study.settings.name} do not run as they did for that run. Give the study it was made "
+            "from."
         )
     gains = Gains(run.summary["options"]["capacity_gain"], run.summary["options"]["time_gain"])
     return Layouts(study, study.period(), streets, gains).designed_study(tuple(changes["state"]))

@@ -67,7 +67,7 @@ class PlainLandscape:
 
 
 class GuidedLandscape(PlainLandscape):
-    """Also moves couplets, corridors and nearby streets together, and seldom retries a move that proved far too dear."""
+    """Also moves couplets, corridors and nearby streets together, and seldom retries a move that was far too dear."""
 
     def __init__(self, judge: Judge, neighbourhood: Neighbourhood) -> None:
         super().__init__(judge)

@@ -12,7 +12,10 @@ def capacity_headline(run: Run) -> str:
     if not len(run.changes):
         return f"No addition that was tried on {plural(len(run.tables['candidates']), 'link')} is worth its cost."
     investment = number(run.summary["investment"])
-    return f"Widening {plural(len(run.changes), 'link')} for an investment of {investment} {saving_text(run)} today's total."
+    return (
+        f"Widening {plural(len(run.changes), 'link')} for an investment of {investment} {saving_text(run)} today's "
+        "total."
+    )
 
 
 def capacity_sections(run: Run) -> Iterator[Section]:
@@ -47,7 +50,8 @@ def capacity_sections(run: Run) -> Iterator[Section]:
     if len(run.tables["designs"]) > 1:
         draw_progress(charts, summary["baseline"]["total_cost"] - run.tables["designs"]["objective"], f"{unit}, net")
     text = (
-        f"{plural(summary['evaluations'], 'design')} of {plural(len(run.tables['candidates']), 'candidate')} were evaluated in "
+        f"{plural(summary['evaluations'], 'design')} of {plural(len(run.tables['candidates']), 'candidate')} were "
+        "evaluated in "
         f"{number(summary['search_seconds'], 1)} s. Numerical noise is about {summary['noise']:.2g} {unit}."
     )
     yield Section("Benefit against budget, and the search", text, charts=charts)

@@ -53,7 +53,10 @@ def count_sections(run: Run) -> Iterator[Section]:
                     rasterized=len(rows) > 1000,
                 )
     factor = run.summary["options"]["count_factor"]
-    text = f"Counts are multiplied by {factor:g} to give vehicles per hour. Only held-out counts show how well other streets are predicted."
+    text = (
+        f"Counts are multiplied by {factor:g} to give vehicles per hour. Only held-out counts show how well other "
+        "streets are predicted."
+    )
     yield Section("Flows against counts", text, charts=charts)
     worst = counts.nlargest(MOST_ROWS, "geh")
     columns = {
@@ -76,5 +79,8 @@ def selection_sections(run: Run) -> Iterator[Section]:
             "Share, %": (100 * top / pairs["trips"].sum(), 1),
         }
         grids.append(grid(columns, run, zones.loc[top.index]))
-    text = "An equilibrium fixes the flow on each link, but not always who makes it up. Where routes tie, this is one possible split."
+    text = (
+        "An equilibrium fixes the flow on each link, but not always who makes it up. Where routes tie, this is one "
+        "possible split."
+    )
     yield Section("Who uses it", text, grids if len(pairs) else [])

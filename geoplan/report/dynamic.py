@@ -19,7 +19,8 @@ def dynamic_headline(run: Run) -> str:
         return f"Under dynamic loading, the design {saving_text(run)} today's total."
     routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
     return (
-        f"{number(routed, 0)} trips take {number(summary['vehicle_hours'])} vehicle-hours, {number(summary['queue_hours'])} of them "
+        f"{number(routed, 0)} trips take {number(summary['vehicle_hours'])} vehicle-hours, "
+        f"{number(summary['queue_hours'])} of them "
         f"in queues, and the last arrives at {clock_text(run, summary['cleared_min'])}."
     )
 
@@ -35,7 +36,10 @@ def dynamic_sections(run: Run) -> Iterator[Section]:
             "Full link": link_names(stuck),
             "First at": [clock_text(run, minute) for minute in stuck["first_min"]],
         }
-        text = "Full links waited on each other in a ring. Vehicles were then let through one packet at a time, so that the run could end."
+        text = (
+            "Full links waited on each other in a ring. Vehicles were then let through one packet at a time, so that "
+            "the run could end."
+        )
         yield Section("Gridlock", text, [grid(columns, run, links.set_index("link_id").loc[stuck["link_id"]])])
     if summary["options"]["routing"] == "so":
         top, saved = (
@@ -43,7 +47,8 @@ def dynamic_sections(run: Run) -> Iterator[Section]:
             summary["equilibrium_cost"] - summary["total_cost"],
         )
         text = (
-            f"These routes cost {number(saved)} {unit} less than the user equilibrium, whose gap is the one reported. A toll is the delay "
+            f"These routes cost {number(saved)} {unit} less than the user equilibrium, whose gap is the one reported. "
+            "A toll is the delay "
             "that one more vehicle causes those behind it. slices.csv has it for each link and slice."
         )
         columns = {"Link": link_names(top), "Vehicles": (top["flow"], 0), "Mean toll, minutes": (top["toll_min"], 2)}
@@ -70,7 +75,10 @@ def _peak(run: Run) -> Section:
                     )
             axes.set_ylim(bottom=0)
     options = summary["options"]
-    text = f"Trips depart from {clock_text(run, 0)} to {clock_text(run, options['duration'])}, in {plural(summary['packets'], 'packet')} of up to {plural(summary['packet_size'], 'vehicle')}. "
+    text = (
+        f"Trips depart from {clock_text(run, 0)} to {clock_text(run, options['duration'])}, in "
+        f"{plural(summary['packets'], 'packet')} of up to {plural(summary['packet_size'], 'vehicle')}. "
+    )
     text += (
         "Queues block the links behind them when a link is full." if options["spillback"] else "Queues take up no room."
     )
@@ -135,5 +143,8 @@ def _rounds(run: Run) -> Section:
             axes.semilogy(rounds.index, (100 * rounds["gap"]).clip(lower=1e-4), color=BLUE, marker=".")
         with chart(charts, "The total of each round.", "Round", cost_unit(run).capitalize()) as axes:
             axes.plot(rounds.index, rounds["total_cost"], color=BLUE, marker=".")
-    text = f"The dynamic gap is {run.summary['relative_gap']:.2%}: the share of their cost that drivers would save, at equilibrium, by the best routes found for their times of departure."
+    text = (
+        f"The dynamic gap is {run.summary['relative_gap']:.2%}: the share of their cost that drivers would save, at "
+        "equilibrium, by the best routes found for their times of departure."
+    )
     return Section("Routing", text, charts=charts)

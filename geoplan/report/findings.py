@@ -41,7 +41,10 @@ def assignment_headline(run: Run) -> str:
     summary = run.summary
     routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
     hours = summary["vehicle_hours"]
-    return f"{number(routed, 0)} trips take {number(hours)} vehicle-hours, or {60 * hours / (routed or 1):.1f} minutes each."
+    return (
+        f"{number(routed, 0)} trips take {number(hours)} vehicle-hours, or {60 * hours / (routed or 1):.1f} minutes "
+        "each."
+    )
 
 
 def comparison_headline(run: Run) -> str:
@@ -76,7 +79,8 @@ def cautions(run: Run) -> list[str]:
     if "compared" in summary:
         if abs(summary["trips"] - summary["baseline"]["trips"]) > 1e-6 * summary["trips"]:
             said.append(
-                f"The runs have different demand: {summary['baseline']['trips']:,.0f} and {summary['trips']:,.0f} trips."
+                f"The runs have different demand: {summary['baseline']['trips']:,.0f} and {summary['trips']:,.0f} "
+                "trips."
             )
         if [one["kind"] for one in summary["compared"]].count("dynamic") == 1:
             said.append("One run is dynamic and the other static, so part of the difference is that of the models.")

@@ -185,7 +185,7 @@ def _junctions(run: Run, place: Placer, links: pd.DataFrame) -> list[Any]:
         title = f"Stage {stage.stage}" if is_one_period else f"{stage.period} {stage.stage}"
         stages[stage.junction_id].append([title, round(stage.green_s), stage.lost_s, *green])
     ids = junctions["junction_id"].tolist()
-    figures = [[]] * len(ids)
+    figures: list[list[float]] = [[]] * len(ids)
     if run.summary["kind"] == "signals":
         compared = junctions[["baseline_delay", "delay", "baseline_saturation", "saturation"]] * [1, 1, 100, 100]
         figures = compared.fillna(0).round(1).to_numpy().tolist()

@@ -42,7 +42,8 @@ def state_texts(run: Run, column: str) -> list[str]:
         way = f"towards node {nodes.split()[::step][-1]}"
         if line is not None:
             (x0, y0), (x1, y1) = shapely.get_coordinates(line)[[0, -1]][::step]
-            way = f"heading {_COMPASS[round(np.degrees(np.arctan2((x1 - x0) * np.cos(np.radians(y0)), y1 - y0)) / 45) % 8]}"
+            bearing = np.degrees(np.arctan2((x1 - x0) * np.cos(np.radians(y0)), y1 - y0))
+            way = f"heading {_COMPASS[round(bearing / 45) % 8]}"
         plain = {"two_way": "two-way", "mixed": "partly one-way"}
         texts.append(plain.get(state) or (f"two-way, most lanes {way}" if "mostly" in state else f"one-way, {way}"))
     return texts
@@ -58,7 +59,10 @@ def _changes(run: Run) -> Section:
     columns[f"Lost without it, {cost_unit(run)}"] = (changes["lost_without"], None)
     if (changes["together_with"] != "").any():
         columns["Goes back only with"] = changes["together_with"]
-    text = "The last figure is what taking back that one change would cost. Changes interact, so these do not add up to the saving."
+    text = (
+        "The last figure is what taking back that one change would cost. Changes interact, so these do not add up to "
+        "the saving."
+    )
     if changes["lost_without"].isna().any():
         text += " A dash marks a change that the others, or the rules, depend on."
     return Section("The changes", text, [grid(columns, run, changes)])
@@ -73,7 +77,10 @@ def _firmness(run: Run) -> Section:
         text += " At some level of demand the assignment did not converge."
     if summary["escape"]["trials"]:
         trials, better = summary["escape"]["trials"], summary["escape"]["improvements"]
-        text += f" Of {trials:,} random designs near the answer, {f'{better} improved it and were taken up' if better else 'none was better'}."
+        text += (
+            f" Of {trials:,} random designs near the answer, "
+            f"{f'{better} improved it and were taken up' if better else 'none was better'}."
+        )
     columns = {
         "Demand": [f"{100 * level:.0f}%" for level in levels["demand"]],
         f"Today, {unit}": (levels["baseline_cost"], 1),
@@ -107,7 +114,10 @@ def _zones(run: Run) -> Section:
         "Seconds saved per trip": (shown["seconds"], 1),
         "Vehicle-hours saved": (shown["saved"], 2),
     }
-    text = f"Trips from {plural(len(gaining), 'zone')} get quicker by half a second or more, and those from {len(losing):,} get slower. These are the extremes."
+    text = (
+        f"Trips from {plural(len(gaining), 'zone')} get quicker by half a second or more, and those from "
+        f"{len(losing):,} get slower. These are the extremes."
+    )
     return Section("Who gains and who loses", text, [grid(columns, run, shown)] if len(shown) else [])
 
 
@@ -171,5 +181,8 @@ def _search(run: Run) -> Section:
                 zorder=3,
                 label="Design",
             )
-    text = f"{plural(summary['evaluations'], 'distinct design')} of {plural(len(summary['design']), 'candidate street')} were evaluated in {summary['search_seconds']:,.0f} s."
+    text = (
+        f"{plural(summary['evaluations'], 'distinct design')} of {plural(len(summary['design']), 'candidate street')} "
+        f"were evaluated in {summary['search_seconds']:,.0f} s."
+    )
     return Section("The search", text, charts=charts)

@@ -49,7 +49,7 @@ def number(value: float | None, decimals: int | None = None, *, sign: bool = Fal
 
 
 def grid(columns: dict[str, Any], run: Run | None = None, shapes: pd.DataFrame | None = None) -> Grid:
-    """Columns by title. A column of numbers is given as (values, decimals). `shapes` are the rows' places on the map."""
+    """Columns by title. A column of numbers is given as (values, decimals). `shapes` place the rows on the map."""
     texts = [
         [number(value, column[1]) for value in column[0]]
         if isinstance(column, tuple)
@@ -83,4 +83,7 @@ def cost_unit(run: Run) -> str:
 def saving_text(run: Run) -> str:
     """As in `saves 12.0 vehicle-hours, 1.50% of`."""
     saving, before = run.summary["saving"], run.summary["baseline"]["total_cost"]
-    return f"{'saves' if saving >= 0 else 'adds'} {number(abs(saving))} {cost_unit(run)}, {abs(saving) / (before or 1):.2%} of"
+    return (
+        f"{'saves' if saving >= 0 else 'adds'} {number(abs(saving))} {cost_unit(run)}, "
+        f"{abs(saving) / (before or 1):.2%} of"
+    )

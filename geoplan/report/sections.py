@@ -99,8 +99,8 @@ def assumption_sections(run: Run) -> Iterator[Section]:
         f"{one['name']} ({one['hours']:g} h, as on {one['time']})" for one in settings["demand"]["periods"]
     )
     facts = {
-        "Demand": f"{number(summary['trips'], 0)} {'synthetic ' * summary['synthetic_demand']}trips between {len(run.tables['zones']):,} zones; "
-        f"scale {settings['demand']['scale']:g}",
+        "Demand": f"{number(summary['trips'], 0)} {'synthetic ' * summary['synthetic_demand']}trips "
+        f"between {len(run.tables['zones']):,} zones; scale {settings['demand']['scale']:g}",
         "Periods": periods,
     }
     if settings["network"]["junction_model"]:

@@ -46,8 +46,10 @@ def signal_sections(run: Run) -> Iterator[Section]:
         "%": ([100 * (1 - costs[-1] / (cost or 1)) for cost in costs], 2),
     }
     text = (
-        f"Drivers re-route under each plan, and new greens are whole seconds. Numerical noise is about {summary['noise']:.2g} {unit}. "
-        f"After {plural(ioa['rounds'], 'round')} of alternation, the policy would still move a green by {ioa['inconsistency_s']:.2f} s."
+        "Drivers re-route under each plan, and new greens are whole seconds. Numerical noise is about "
+        f"{summary['noise']:.2g} {unit}. "
+        f"After {plural(ioa['rounds'], 'round')} of alternation, the policy would still move a green by "
+        f"{ioa['inconsistency_s']:.2f} s."
     )
     yield Section("Against the study's plan, and against alternation", text, [grid(columns)])
     if len(top := run.changes[:MOST_ROWS]):
@@ -81,7 +83,10 @@ def signal_sections(run: Run) -> Iterator[Section]:
         },
     }
     whole = grid(columns, run, run.junctions.set_index("junction_id").loc[sheet["junction_id"]])
-    text = "Greens and lost times add up to each cycle. Offsets between junctions are not modelled. timings.csv has the same sheet."
+    text = (
+        "Greens and lost times add up to each cycle. Offsets between junctions are not modelled. timings.csv has the "
+        "same sheet."
+    )
     yield Section("Timing sheet", text, folded=[(f"All {plural(is_first.sum(), 'junction')}", whole)])
     yield from _search(run)
 
@@ -115,5 +120,8 @@ def _search(run: Run) -> Iterator[Section]:
         yield Section("The search", f"It ended at a relative gap of {summary['responsive_gap']:.2g}.", charts=charts)
     elif len(run.tables["designs"]) > 1:
         draw_progress(charts, summary["baseline"]["total_cost"] - run.tables["designs"]["objective"], cost_unit(run))
-        text = f"{plural(summary['evaluations'], 'plan')} were evaluated in {number(summary['search_seconds'], 1)} s, before rounding to whole seconds."
+        text = (
+            f"{plural(summary['evaluations'], 'plan')} were evaluated in {number(summary['search_seconds'], 1)} s, "
+            "before rounding to whole seconds."
+        )
         yield Section("The search", text, charts=charts)

@@ -21,7 +21,8 @@ def tuning_headline(run: Run) -> str:
     """The finding."""
     own = run.summary["suggested"]
     return (
-        f"Anneal from {own['start_temperature']:.3g} down to {own['final_temperature']:.3g}, cooling by {own['cooling']:.3g}, "
+        f"Anneal from {own['start_temperature']:.3g} down to {own['final_temperature']:.3g}, cooling by "
+        f"{own['cooling']:.3g}, "
         f"with {plural(own['level_moves'], 'move')} at each temperature."
     )
 
@@ -31,7 +32,8 @@ def tuning_sections(run: Run) -> Iterator[Section]:
     summary, trials, effects = run.summary, run.tables["trials"], run.tables["effects"]
     options = " ".join(f"--{name.replace('_', '-')} {summary['suggested'][name]:.4g}" for name in _NAMES)
     text = (
-        f"Of the settings whose mean objective is within a standard error of the best, these need the fewest evaluations: {options}. "
+        "Of the settings whose mean objective is within a standard error of the best, these need the fewest "
+        f"evaluations: {options}. "
         "The figures and the map above are from one more annealing with them."
     )
     columns = {
@@ -53,7 +55,10 @@ def tuning_sections(run: Run) -> Iterator[Section]:
             axes.barh(np.arange(len(labels)) + shift, effects[column], 0.4, color=colour, label=label)
         axes.set_yticks(range(len(labels)), labels)
         axes.invert_yaxis()
-    text = "From the two-level factorial design. The high level is the more thorough: more moves, a hotter start, a colder end, slower cooling."
+    text = (
+        "From the two-level factorial design. The high level is the more thorough: more moves, a hotter start, a "
+        "colder end, slower cooling."
+    )
     table = grid({"Effect": labels, "Objective": (effects["objective"], 3), "Time": (effects["seconds"], 3)})
     yield Section("Main effects and interactions", text, [table], charts)
     charts, sweeps = [], trials[trials["experiment"] == "sweep"]
@@ -64,5 +69,8 @@ def tuning_sections(run: Run) -> Iterator[Section]:
                 axes.scatter(rows[name], rows[column], s=10, color=GREY)
                 axes.plot(rows.groupby(name)[column].mean(), color=colour)
                 axes.set_xscale("log" if "temperature" in name else "linear")
-    text = f"The other settings stay at the centre. Dots are the {plural(summary['options']['replications'], 'replication')}, and lines their means."
+    text = (
+        "The other settings stay at the centre. Dots are the "
+        f"{plural(summary['options']['replications'], 'replication')}, and lines their means."
+    )
     yield Section("One setting at a time", text, charts=charts)

@@ -145,7 +145,8 @@ class _Subproblem:
         for pricing, own in zip(self._bilevel.pricings, weights, strict=True):
             by_flow.append(pricing.by_flow(np.arange(len(own))) @ own)
             by_value = by_value + pricing.by_parameter(own).gradient
-        return value + self._penalty * counted @ counted, costs * (1 + pulls.sum()) + np.concatenate(by_flow), by_value
+        value += self._penalty * counted @ counted
+        return float(value), costs * (1 + pulls.sum()) + np.concatenate(by_flow), by_value
 
     def _costs(self, flow: Floats, values: Floats) -> Floats:
         parts = zip(self._bilevel.pricings, np.split(flow, self._ends), strict=True)

@@ -56,7 +56,7 @@ def effect_table(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def suggestion(trials: pd.DataFrame) -> pd.Series:
-    """The setting with the fewest evaluations among those whose mean objective is within a standard error of the best."""
+    """The setting with the fewest evaluations of those whose mean objective is within a standard error of the best."""
     settings = trials.groupby(list(FACTORS))
     means = settings[[*RESPONSES, "evaluations"]].mean().reset_index()
     error = np.nan_to_num(settings["objective"].sem().median())

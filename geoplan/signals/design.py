@@ -97,7 +97,7 @@ def time_signals(
 
     plans = [whole_seconds(region, values) for values in (found.values, ioa.point.values)]
     after = solved(plans[0])
-    reference = after if np.array_equal(*plans) else solved(plans[1])
+    reference = after if np.array_equal(plans[0], plans[1]) else solved(plans[1])
     if method == "default" and reference.total_cost < after.total_cost:  # rounding can undo a small gain
         after = reference
     run = design_run([before], [after], bilevel.history, seconds)

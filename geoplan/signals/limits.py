@@ -114,4 +114,4 @@ def green_region(model: Model, supply: Supply, greens: Greens, limits: pd.DataFr
     raise_problems("The timing of " + model.study.settings.name, problems)
     upper = np.where(np.bincount(group)[group] == 1, np.maximum(upper, least[group]), upper)
     upper = np.minimum(upper, lower + (most - needed)[group])
-    return Region(lower, upper, upper - lower, group, least, most, np.ones(len(group)))
+    return Region(lower, upper, upper - lower, group, least.astype(float), most.astype(float), np.ones(len(group)))

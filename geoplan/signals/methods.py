@@ -37,7 +37,7 @@ SignalMethod = Literal[
 ]
 CAN_VARY_CYCLES = ("default", "annealing", "ghali")
 _GAP_ITERATIONS = 200
-_ANNEALING_EVALUATIONS = 2000  # with no other limit
+_USUAL_EVALUATIONS = 2000  # with no other limit
 
 
 class SignalOptions(Section):
@@ -97,13 +97,14 @@ def search(timing: Timing, options: SignalOptions, start: Floats, ioa: Alternati
         }
         return Found(ioa.point.values, {"carried": carried}, {"rising": pd.concat(curves, ignore_index=True)})
     if method == "annealing":
-        own = budget if budget.is_limited or options.schedule.level_moves else budget.at_most(_ANNEALING_EVALUATIONS)
+        own = budget if budget.is_limited or options.schedule.level_moves else budget.at_most(_USUAL_EVALUATIONS)
         return Found(anneal_values(bilevel, start, options.schedule, own, rng).best, {}, {})
     if method == "ghali":
         optimum = system_optimal(bilevel, start, budget.part(0.3))
         count = accumulate_constraints(bilevel, optimum.values, optimum.flows, budget)
         return Found(bilevel.best, {"constraints": count}, {})
     if method == "default":
+        budget = budget if budget.is_limited else budget.at_most(_USUAL_EVALUATIONS)
         descend(bilevel, ioa.point.values, bilevel.resolution, budget, patience=20)
         others = [start, *(bilevel.region.draw(rng) for _ in range(options.starts - 1))]
         is_start_better = bilevel.recall(start) < bilevel.best_value + bilevel.resolution

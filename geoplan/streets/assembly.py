@@ -64,7 +64,10 @@ def complete_links(links: gpd.GeoDataFrame, notes: list[Note]) -> gpd.GeoDataFra
     speed = links["speed_kmh"].fillna((0.06 * length / time).where(length > 0))
     lane_capacity = links["capacity"] / lanes
     if (lane_capacity[~is_access] > _MOST_LANE_CAPACITY).any():
-        detail = f"read as vehicles per hour, though up to {lane_capacity[~is_access].max():,.0f} a lane; leave the field out if they are daily"
+        detail = (
+            f"read as vehicles per hour, though up to {lane_capacity[~is_access].max():,.0f} a lane; leave the field "
+            "out if they are daily"
+        )
         notes.append(Note("assumed", "capacities", detail))
     completed = links.drop(columns="capacity").assign(
         lanes=lanes,

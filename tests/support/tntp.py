@@ -18,7 +18,10 @@ def write_tntp(folder, links, trips, places=None, first_thru=1):
         "\t".join(map(str, ("", a, b, capacity, time, time, *(rest or (0.15, 4)), 0, 0, 1, ";")))
         for a, b, capacity, time, *rest in links
     ]
-    head = f"<NUMBER OF ZONES> {zones}\n<FIRST THRU NODE> {first_thru}\n<NUMBER OF LINKS> {len(links)}\n<END OF METADATA>\n"
+    head = (
+        f"<NUMBER OF ZONES> {zones}\n<FIRST THRU NODE> {first_thru}\n<NUMBER OF LINKS> {len(links)}\n<END OF "
+        "METADATA>\n"
+    )
     (folder / "town_net.tntp").write_text(head + "\n".join(rows) + "\n")
     entries = "".join(
         f"Origin {origin}\n {destination} : {amount};\n" for (origin, destination), amount in trips.items()
