@@ -39,7 +39,7 @@ def netconvert(source: Path, *options: str) -> Peer:
         with osmium.SimpleWriter(xml) as writer:
             for element in osmium.FileProcessor(source):
                 writer.add(element)
-        command = [f"{sumo.SUMO_HOME}/bin/netconvert", "--osm-files", xml, "-o", net, *_OPTIONS.split()]
+        command = [f"{sumo.SUMO_HOME}/bin/netconvert", "--osm-files", str(xml), "-o", str(net), *_OPTIONS.split()]
         command += ["--offset.disable-normalization", "--xml-validation", "never", *options]
         seconds = timed(lambda: subprocess.run(command, capture_output=True, check=True))[1]
         root = ElementTree.parse(net).getroot()

@@ -144,6 +144,7 @@ def _route(study: Study, options: SelectOptions, selected: list[int], threads: i
     solution = solve_model(
         model, study.trips(options.period), options.gap, threads=threads, keep_routes=True, progress=progress
     )
-    assert solution.routes is not None
+    if solution.routes is None:
+        raise RuntimeError("the routes were not kept")
     on_selected = model.links_of_turns() @ study.network.links["link_id"].isin(selected).to_numpy(dtype=float)
     return _Routed(solution, solution.routes, solution.routes.turns @ on_selected > 0)

@@ -32,7 +32,7 @@ def dynamic_sections(run: Run) -> Iterator[Section]:
         yield _bottlenecks(run)
     summary, links, unit = run.summary, run.links, cost_unit(run)
     if len(stuck := run.tables["gridlocks"][:MOST_ROWS].merge(links, on="link_id")):
-        columns = {
+        columns: dict[str, object] = {
             "Full link": link_names(stuck),
             "First at": [clock_text(run, minute) for minute in stuck["first_min"]],
         }
