@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import typer
 
@@ -18,25 +18,23 @@ Names that are not listed here are private, and may change.
 """
 
 
-def _command(name: str, command: Any) -> Iterator[str]:
-    arguments = [one.metavar or one.name.upper() for one in command.params if one.param_type_name == "argument"]
-    yield from (
-        f"### geoplan {' '.join([name, *arguments])}\n",
-        f"{command.help}\n",
-        "| Option | Default | |",
-        "|---|---|---|",
-    )
-    for option in (one for one in command.params if one.param_type_name == "option"):
-        default = (
-            "required"
-            if option.required
-            else ""
-            if option.default is None or option.default is False
-            else option.default
+def _command(name: str, function: Any) -> Iterator[str]:
+    arguments, rows = [], []
+    for parameter in inspect.signature(function).parameters.values():
+        kind, info = get_args(parameter.annotation)
+        if isinstance(info, typer.models.ArgumentInfo):
+            arguments.append(info.metavar or parameter.name.upper())
+            continue
+        flag = info.default if isinstance(info.default, str) else f"--{parameter.name.replace('_', '-')}"
+        default = {parameter.empty: "required", None: ""}.get(parameter.default, parameter.default)
+        choices = [
+            f"`{word}`" for one in (kind, *get_args(kind)) if get_origin(one) is Literal for word in get_args(one)
+        ]
+        rows.append(
+            f"| `{flag}` | {'' if default is False else default} | {' '.join([info.help, ', '.join(choices)]).strip()} |"
         )
-        choices = ", ".join(f"`{choice}`" for choice in getattr(option.type, "choices", ()))
-        yield f"| `{'/'.join([*option.opts, *option.secondary_opts])}` | {default} | {f'{option.help} {choices}'.strip()} |"
-    yield ""
+    yield f"### geoplan {' '.join([name, *arguments])}\n\n{function.__doc__}\n\n| Option | Default | |\n|---|---|---|"
+    yield from (*rows, "")
 
 
 def _described(name: str, thing: Any) -> str:
@@ -53,9 +51,9 @@ def _described(name: str, thing: Any) -> str:
 def reference() -> str:
     """The whole page."""
     lines = [_INTRODUCTION, "## Commands\n"]
-    group: Any = typer.main.get_command(app)
-    for name, command in group.commands.items():
-        lines += _command(name, command)
+    for command in app.registered_commands:
+        function: Any = command.callback
+        lines += _command(command.name or function.__name__, function)
     lines.append("## Python\n")
     for name in sorted(set(geoplan.__all__) - {"__version__"}):
         lines.append(_described(f"geoplan.{name}", thing := getattr(geoplan, name)))
