@@ -30,9 +30,8 @@ def _command(name: str, function: Any) -> Iterator[str]:
         choices = [
             f"`{word}`" for one in (kind, *get_args(kind)) if get_origin(one) is Literal for word in get_args(one)
         ]
-        rows.append(
-            f"| `{flag}` | {'' if default is False else default} | {' '.join([info.help, ', '.join(choices)]).strip()} |"
-        )
+        text = f"{info.help} {', '.join(choices)}".strip()
+        rows.append(f"| `{flag}` | {'' if default is False else default} | {text} |")
     yield f"### geoplan {' '.join([name, *arguments])}\n\n{function.__doc__}\n\n| Option | Default | |\n|---|---|---|"
     yield from (*rows, "")
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import geopandas as gpd
 import pandas as pd
 import pyproj
 
+from geoplan.choices import Format
 from geoplan.errors import InputError, suggestion
 from geoplan.formats.folders import replacing
 from geoplan.formats.gmns_export import GMNS_TABLES, gmns_tables
@@ -19,8 +20,6 @@ from geoplan.formats.tables import write_csv
 from geoplan.results.run import Run
 from geoplan.streets.network import Network
 from geoplan.study import Study
-
-Format = Literal["shp", "gpkg", "geojson", "gmns", "graphml"]
 
 
 def export(

@@ -2,17 +2,14 @@
 
 import itertools
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import geoplan as gp
-from geoplan.capacity.methods import CapacityMethod
 from geoplan.equilibrium.arrays import make_graph
 from geoplan.search.accumulation import without_negative_cycles
-from geoplan_cli import designs
 from geoplan_data.capacity_cases import CASES, capacity_case
 from support.cases import NETWORKS, case, with_links
 from support.command import geoplan, summary_of
@@ -46,7 +43,6 @@ def test_the_default_finds_the_best_known_design(name):
 )
 def test_the_papers_methods_on_the_cases_they_solve(method, name, value):
     assert objective(name, method=method, max_evaluations=1500) == pytest.approx(value, abs=0.01)
-    assert get_args(designs.CapacityMethod) == get_args(CapacityMethod)
 
 
 @pytest.mark.parametrize("method", ["ioa", "poorzahedy-turnquist"])

@@ -208,3 +208,10 @@ def test_fuel_and_exhaust_follow_the_curves_and_can_be_replaced(tmp_path):
     assert summary["fuel_litres"] == pytest.approx(
         10_000 / 750 * (174 + 0.364 * 60 + 8.74e-3 * 3600) / (1 + 0.0685 * 60 - 2.47e-4 * 3600)
     )
+
+
+def test_when_one_zone_has_nearly_all_the_jobs_every_resident_still_travels():
+    homes = np.array([1200.0, 450, 800])
+    trips = gravity_matrix(homes, np.array([30.0, 2500, 10]), np.ones((3, 3)), 0.0)
+    assert trips.sum(axis=1) == pytest.approx(homes)
+    assert trips[:, 1].sum() == pytest.approx(2000)

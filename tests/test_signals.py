@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 import geoplan as gp
-from geoplan.signals.methods import SignalMethod
-from geoplan_cli import designs
+from geoplan.choices import SignalMethod
 from support.cases import case
 from support.command import geoplan, summary_of
 from support.towns import crossroads
@@ -59,7 +58,6 @@ def test_every_method_keeps_limits_and_locks(helsinki, timed, method):
     assert sheet.query("junction_id == @first")["green_s"].tolist() == stored.tolist()
     limited = sheet.query("junction_id == @second")
     assert limited["green_s"].iloc[0] >= 20 and (limited["cycle_s"] == 70).all()
-    assert method in get_args(designs.SignalMethod)
 
 
 @pytest.fixture

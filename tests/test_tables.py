@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geoplan as gp
+from geoplan.formats.layers import read_features
 from geoplan.formats.matrices import read_matrices
 from geoplan.formats.numbers import parse_numbers
 from geoplan.formats.omx import write_omx
@@ -120,3 +121,18 @@ def test_what_cannot_be_read_is_named(tmp_path, text, message):
     (tmp_path / "trips.csv").write_text(text)
     with pytest.raises(gp.InputError, match=f"trips.csv.*{message}"):
         matrix(tmp_path / "trips.csv")
+
+
+@pytest.mark.parametrize("raw", ["Теда Тудеви".encode("cp1251"), "禾辩地良".encode("gbk"), "Füné".encode() + b" \xeb"])
+def test_another_code_page_is_not_taken_for_windows_1252(tmp_path, raw):
+    (tmp_path / "streets.csv").write_bytes(b"street,nodes\n" + raw + b",1 2\n")
+    with pytest.raises(gp.InputError, match="Save it as UTF-8"):
+        read_features(tmp_path / "streets.csv", {"street": ()}, {}, name="streets", crs=None)
+
+
+def test_accents_are_composed_and_a_misspelt_optional_column_is_named(tmp_path):
+    (tmp_path / "rows.csv").write_text("street,max_aded,comment\nMa\u0308ki,1,x\n", encoding="utf-8")
+    table = read_features(tmp_path / "rows.csv", {"street": ()}, {"max_added": ()}, name="rows", crs=None)[0]
+    assert table.text("street").tolist() == ["M\u00e4ki"]
+    with pytest.raises(gp.InputError, match="has a column 'max_aded' but none named 'max_added'"):
+        table.finish()

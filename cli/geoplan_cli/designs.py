@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 import geoplan
+from geoplan.choices import CapacityMethod, Policy, SignalMethod
 from geoplan_cli import options as shared
 from geoplan_cli.console import solve_study
 from geoplan_cli.options import Gap, Overwrite, RunOut, Seed, StudyFolder, StudyOut, Threads
@@ -15,24 +16,6 @@ Candidates = Annotated[
 ]
 CostPower = Annotated[int, Option(metavar="1|2", help="Investment is unit_cost × added ^ this.")]
 CostWeight = Annotated[float, Option(help="The weight of investment against total cost.")]
-SignalMethod = Literal[
-    "default",
-    "ioa",
-    "analytical-a",
-    "analytical-b",
-    "numerical",
-    "simplified-a",
-    "simplified-b",
-    "simplified-c",
-    "gap-annealing",
-    "frank-wolfe",
-    "annealing",
-    "ghali",
-    "rising",
-]
-CapacityMethod = Literal[
-    "default", "annealing", "ghali", "hooke-jeeves", "ioa", "poorzahedy-turnquist", "system-optimal"
-]
 
 
 def signals(
@@ -40,7 +23,7 @@ def signals(
     out: RunOut,
     method: Annotated[SignalMethod, Option(help="How to search.")] = "default",
     policy: Annotated[
-        Literal["equisaturation", "delay", "p0"] | None,
+        Policy | None,
         Option(help="How a junction answers its own flows. By default `delay`."),
     ] = None,
     period: shared.OnePeriod = None,

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 import geoplan
+from geoplan.choices import SlicePolicy
 from geoplan_cli.console import solve_into, solve_study
 from geoplan_cli.options import Gap, OnePeriod, Overwrite, Period, RunOut, Seed, StudyFolder, Threads, library_options
 
@@ -44,7 +45,7 @@ def dynamic(
     packet_size: Annotated[float | None, Option(metavar="N", help="By default 1, or more above 200,000 trips.")] = None,
     slice_minutes: Annotated[float, Option(help="For results and for signal settings.")] = 5.0,
     policy: Annotated[
-        Literal["fixed", "equisaturation", "p0", "delay", "hill-climbing"],
+        SlicePolicy,
         Option(help="How signals are set in each slice."),
     ] = "fixed",
     spillback: Annotated[bool, Option("--spillback", help="Links fill up, and block those behind them.")] = False,

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 import geoplan
+from geoplan.choices import Format
 from geoplan_cli.console import print_findings, print_notes, print_study, showing_progress
 from geoplan_cli.options import Crs, Fields, Overwrite, Period, StudyFolder, StudyOut, Threads, library_options, pairs
 
@@ -75,7 +76,7 @@ def check(
 
 def export(
     source: Annotated[Path, Argument(metavar="STUDY_OR_RUN", help="The folder of either.")],
-    format: Annotated[Literal["shp", "gpkg", "geojson", "gmns", "graphml"], Option(help="GraphML is for a study.")],
+    format: Annotated[Format, Option(help="GraphML is for a study.")],
     out: Annotated[Path, Option(metavar="PATH", help="The folder or file to write.")],
     crs: Annotated[str | None, Option(help="Such as EPSG:3857. By default the source's.")] = None,
     period: Annotated[str | None, Option(metavar="NAME", help="For the GMNS tables of a study.")] = None,

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geoplan.capacity.evidence import benefit_curve, saved_by_each
-from geoplan.capacity.methods import CapacityMethod, CapacityOptions, in_whole_lanes, search
+from geoplan.capacity.methods import CapacityOptions, in_whole_lanes, search
 from geoplan.capacity.problem import Problem, pose
 from geoplan.capacity.widening import widened
+from geoplan.choices import CapacityMethod
 from geoplan.equilibrium.arrays import Floats
 from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.solution import load_kernels, solve_periods

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from geoplan.choices import CapacityMethod
 from geoplan.equilibrium.arrays import Floats
 from geoplan.search.accumulation import accumulate_constraints
 from geoplan.search.annealing import Schedule
@@ -15,9 +16,6 @@ from geoplan.search.descent import descend_from_many
 from geoplan.search.heuristics import SystemOptimum, alternate_with_assignment, poorzahedy_turnquist
 from geoplan.settings import Section
 
-CapacityMethod = Literal[
-    "default", "annealing", "ghali", "hooke-jeeves", "ioa", "poorzahedy-turnquist", "system-optimal"
-]
 # Budgets, for a search that is given none.
 _DEFAULT_EVALUATIONS, _ANNEALING_EVALUATIONS = 900, 5000
 

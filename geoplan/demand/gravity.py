@@ -11,7 +11,8 @@ _STEEPEST_DECAY = 30.0  # per mean cost
 def gravity_matrix(productions: Floats, attractions: Floats, costs: Floats, decay: float) -> Floats:
     """Trips a_i b_j exp(−decay × cost) between different zones, balanced to both sets of totals.
 
-    Attractions are scaled to the productions. Pairs with no route get no trips.
+    Attractions are scaled to the productions. Where both cannot be met, the productions are. Pairs with no route
+    get no trips.
     """
     has_route = np.isfinite(costs) & ~np.eye(len(costs), dtype=bool)
     known = np.where(has_route, costs, 0.0)
@@ -26,10 +27,11 @@ def gravity_matrix(productions: Floats, attractions: Floats, costs: Floats, deca
     for _ in range(500):
         rows = _ratio(productions, weights @ columns)
         arriving = rows @ weights
-        # Totals that no matrix can meet send the factors off to infinity.
-        if np.allclose(arriving * columns, attractions, rtol=1e-8, atol=0) or columns.max() > 1e100:
+        if np.allclose(arriving * columns, attractions, rtol=1e-8, atol=0):
             break
+        # Totals that no matrix can meet, as when one zone has nearly all the jobs, drive the factors apart for ever.
         columns = _ratio(attractions, arriving)
+        columns = np.where(columns > 0, np.maximum(columns / columns.max(), 1e-100), 0.0)
     return np.asarray(_ratio(productions, weights @ columns)[:, None] * weights * columns)
 
 

@@ -7,8 +7,9 @@ from typing import Literal
 import pandas as pd
 
 from geoplan.applying import apply_design
+from geoplan.choices import SlicePolicy
 from geoplan.dynamic.climbing import climb
-from geoplan.dynamic.control import RESPONSIVE, SlicePolicy
+from geoplan.dynamic.control import RESPONSIVE
 from geoplan.dynamic.equilibrium import equilibrate
 from geoplan.dynamic.optimum import optimise
 from geoplan.dynamic.problem import DynamicOptions, Problem, State, mean_hour_model

@@ -1,15 +1,15 @@
 """Greens for each time slice, by the policies of Ghali's chapter 6. Every junction keeps its cycle."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from geoplan.choices import SlicePolicy
 from geoplan.dynamic.loading import Loading
 from geoplan.dynamic.roads import Roads
 from geoplan.equilibrium.arrays import MAX_STAGES, NONE, SIGNAL_QUEUE, Floats, Integers, Records
 from geoplan.equilibrium.jit import kernel
 
-SlicePolicy = Literal["fixed", "equisaturation", "p0", "delay", "hill-climbing"]
 RESPONSIVE: tuple[SlicePolicy, ...] = ("equisaturation", "p0", "delay")
 _EQUISATURATION, _P0, _DELAY = range(3)
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from geoplan.dynamic.control import RESPONSIVE, SlicePolicy
+from geoplan.choices import SlicePolicy
+from geoplan.dynamic.control import RESPONSIVE
 from geoplan.dynamic.forecast import make_forecast
 from geoplan.dynamic.packets import merged
 from geoplan.dynamic.problem import Problem, State

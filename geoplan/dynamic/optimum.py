@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from geoplan.dynamic.control import RESPONSIVE, SlicePolicy
+from geoplan.choices import SlicePolicy
+from geoplan.dynamic.control import RESPONSIVE
 from geoplan.dynamic.packets import SPAN, Routes, merged
 from geoplan.dynamic.paths import grow_trees, trace
 from geoplan.dynamic.problem import Problem, State

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from geoplan.dynamic.control import SlicePolicy, find_signals, policy_greens
+from geoplan.choices import SlicePolicy
+from geoplan.dynamic.control import find_signals, policy_greens
 from geoplan.dynamic.loading import Loading, load
 from geoplan.dynamic.packets import Routes, make_packets
 from geoplan.dynamic.profile import MOST_MINUTES, Profile

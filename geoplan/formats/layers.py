@@ -1,8 +1,8 @@
 """Reading one layer of a shapefile, GeoPackage or GeoJSON file."""
 
 import codecs
+import difflib
 import json
-import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -17,11 +17,12 @@ import shapely
 
 from geoplan.errors import InputError, suggestion
 from geoplan.formats.tables import Columns, Table, read_table, table_of_frame
-from geoplan.formats.text import read_text, require_file
+from geoplan.formats.text import is_western, read_text, require_file
 from geoplan.limits import check_archive, check_size
 from geoplan.streets.geometry import looks_like_lon_lat
 from geoplan.streets.network import Note
 
+_MISSPELT_LIKENESS = 0.85
 GIS_SUFFIXES = (".shp", ".zip", ".gpkg", ".geojson", ".json")
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
@@ -102,6 +103,13 @@ def read_features(
         table = table_of_frame(source, frame, required, optional)
     else:
         frame, table = None, read_table(Path(source), required, optional)
+    # A misspelt optional column would otherwise be passed over in silence.
+    others = [column for column in table.cells if column not in required and column not in optional]
+    table.problems += [
+        f"has a column '{near[0]}' but none named '{wanted}'. Correct it, or give it a clearly different name."
+        for wanted in optional
+        if wanted not in table and (near := difflib.get_close_matches(wanted, others, 1, _MISSPELT_LIKENESS))
+    ]
     shapes = gpd.GeoSeries([None] * len(table), crs=crs)
     if isinstance(frame, gpd.GeoDataFrame):
         shapes = frame.geometry.to_crs(crs) if crs and frame.crs else frame.geometry
@@ -175,9 +183,7 @@ def _decoded(frame: pd.DataFrame, path: Path, encoding: str | None, notes: list[
     columns = [name for name in frame if name != "geometry" and pd.api.types.is_string_dtype(frame[name].dtype)]
     texts = {*frame.columns, *(value for name in columns for value in frame[name].dropna().unique())}
     raw = {text: text.encode("latin-1") for text in texts if isinstance(text, str) and not text.isascii()}
-    everything = b" ".join(raw.values())
-    runs = re.findall(rb"[\x80-\xff]+", everything)
-    is_latin = 5 * sum(len(run) > 2 for run in runs) <= len(runs) and 2 * sum(map(len, runs)) <= len(everything)
+    is_latin = is_western(b" ".join(raw.values()))
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"] if is_latin else ["utf-8"]:
         try:
             words = {text: codecs.decode(value, candidate) for text, value in raw.items()}

@@ -1,6 +1,8 @@
 """Reading text files as people save them."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from geoplan.errors import InputError
@@ -13,6 +15,13 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} {cause}. Check the path.")
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Export or download it again.")
+
+
+def is_western(raw: bytes) -> bool:
+    """Whether bytes look like Windows-1252: accented letters stand singly among plain ones, and never form UTF-8."""
+    runs = re.findall(rb"[\x80-\xff]+", raw)
+    are_single = 5 * sum(len(run) > 2 for run in runs) <= len(runs) and 2 * sum(map(len, runs)) <= len(raw)
+    return are_single and not any(re.fullmatch(rb"([\xc2\xc3][\x80-\xbf])+", run) for run in runs)
 
 
 def read_text(path: Path) -> str:
@@ -35,6 +44,6 @@ def read_text(path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        if "\0" not in text and (encoding != "cp1252" or is_western(raw)):
+            return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")

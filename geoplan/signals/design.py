@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from geoplan.choices import Policy, SignalMethod
 from geoplan.equilibrium.arrays import Floats, copy_supply
 from geoplan.equilibrium.jit import working_clock
 from geoplan.equilibrium.model import compile_model
@@ -22,8 +23,7 @@ from geoplan.search.budget import Budget
 from geoplan.settings import checked
 from geoplan.signals.greens import whole_seconds
 from geoplan.signals.limits import free_greens, green_limits, green_region
-from geoplan.signals.methods import CAN_VARY_CYCLES, Found, SignalMethod, SignalOptions, search
-from geoplan.signals.policies import Policy
+from geoplan.signals.methods import CAN_VARY_CYCLES, Found, SignalOptions, search
 from geoplan.signals.problem import Alternation, Timing, alternate
 from geoplan.signals.sheet import retimed_junctions, timing_sheet, with_greens
 from geoplan.study import Study

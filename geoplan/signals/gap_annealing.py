@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from geoplan.choices import Policy
 from geoplan.equilibrium.arrays import NONE, Floats
 from geoplan.equilibrium.frank_wolfe import AllOrNothing
 from geoplan.search.annealing import Schedule, anneal
 from geoplan.search.budget import Budget
-from geoplan.signals.policies import Policy
 from geoplan.signals.problem import Timing
 
 WANTED_GAP = 1e-3

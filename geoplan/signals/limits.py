@@ -72,7 +72,9 @@ def green_limits(
     if not any(name in table for name in _LIMITS):
         table.problems.append(f"has none of the columns {', '.join(_LIMITS)}. Add one.")
     table.refuse(~ids.isin(positions), "junction_id", "There are no signals there.")
-    counts = ids.map({label: len(model.codings[position].stages) for label, position in positions.items()})
+    counts = ids.map({label: len(model.codings[position].stages) for label, position in positions.items()}).astype(
+        float
+    )
     table.refuse((stages > counts) | (stages % 1 > 0), "stage", "The junction has no such stage.")
     table.refuse(pd.concat([ids, stages], axis=1).duplicated(), "junction_id", "An earlier row is for the same greens.")
     table.finish()

@@ -1,6 +1,6 @@
 """The ways of choosing greens."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,25 +16,10 @@ from geoplan.search.heuristics import system_optimal
 from geoplan.settings import Section
 from geoplan.signals import gap_annealing
 from geoplan.signals.local_search import ESTIMATES, local_search
-from geoplan.signals.policies import POLICIES, Policy
+from geoplan.signals.policies import POLICIES
 from geoplan.signals.problem import Alternation, Timing
 from geoplan.signals.rising import rising_demand
 
-SignalMethod = Literal[
-    "default",
-    "ioa",
-    "analytical-a",
-    "analytical-b",
-    "numerical",
-    "simplified-a",
-    "simplified-b",
-    "simplified-c",
-    "gap-annealing",
-    "frank-wolfe",
-    "annealing",
-    "ghali",
-    "rising",
-]
 CAN_VARY_CYCLES = ("default", "annealing", "ghali")
 _GAP_ITERATIONS = 200
 _USUAL_EVALUATIONS = 2000  # with no other limit

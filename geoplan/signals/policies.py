@@ -1,9 +1,8 @@
 """Control policies: the greens that each junction would choose by itself for the flows it sees."""
 
-from typing import Literal
-
 import numpy as np
 
+from geoplan.choices import Policy
 from geoplan.equilibrium.arrays import NONE, SIGNAL_QUEUE, Floats, Integers, Records, Supply, Traffic
 from geoplan.equilibrium.costs import junction_delay, price_junction
 from geoplan.equilibrium.gradient import Pricing
@@ -12,7 +11,6 @@ from geoplan.equilibrium.timing import apply_plan
 from geoplan.search.region import Region
 from geoplan.signals.greens import Greens
 
-Policy = Literal["equisaturation", "delay", "p0"]
 POLICIES: tuple[Policy, ...] = ("equisaturation", "delay", "p0")
 _EQUISATURATION, _DELAY, _P0 = range(3)
 

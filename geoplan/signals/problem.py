@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoplan.choices import Policy
 from geoplan.equilibrium.arrays import Floats
 from geoplan.search.bilevel import Bilevel
 from geoplan.search.budget import Budget
 from geoplan.search.descent import Point
 from geoplan.signals.greens import Greens
-from geoplan.signals.policies import Policy, policy_greens
+from geoplan.signals.policies import policy_greens
 
 CONSISTENT_SECONDS = 0.05
 _MOST_ROUNDS = 100

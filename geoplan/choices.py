@@ -1,0 +1,25 @@
+"""The words that options may take. The command line lists them without loading the solvers."""
+
+from typing import Literal
+
+SignalMethod = Literal[
+    "default",
+    "ioa",
+    "analytical-a",
+    "analytical-b",
+    "numerical",
+    "simplified-a",
+    "simplified-b",
+    "simplified-c",
+    "gap-annealing",
+    "frank-wolfe",
+    "annealing",
+    "ghali",
+    "rising",
+]
+Policy = Literal["equisaturation", "delay", "p0"]
+CapacityMethod = Literal[
+    "default", "annealing", "ghali", "hooke-jeeves", "ioa", "poorzahedy-turnquist", "system-optimal"
+]
+SlicePolicy = Literal["fixed", "equisaturation", "p0", "delay", "hill-climbing"]
+Format = Literal["shp", "gpkg", "geojson", "gmns", "graphml"]
