@@ -37,8 +37,8 @@ def solves() -> None:
     """Equilibrium solves on the 16-link network: whole runs, with the bound and the curve of benefits."""
     study, options, _ = capacity_case("sixteen_links")
     counts = []
-    own: dict[str, Any]
-    for method, own in (("default", {}), ("annealing", {"method": "annealing", "schedule": _PAPER_SCHEDULE})):
+    paper: dict[str, Any] = {"method": "annealing", "schedule": _PAPER_SCHEDULE}
+    for method, own in (("default", {}), ("annealing", paper)):
         summaries = [gp.design_capacity(study, **options | own, seed=seed).summary for seed in range(5)]
         counts.append(statistics.mean(one["equilibrium_solves"] for one in summaries))
         show(method=method, solves=counts[-1], objectives=[round(one["objective"], 3) for one in summaries])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from geoplan.choices import Policy, SignalMethod
 from geoplan.equilibrium.arrays import Floats
 from geoplan.search.accumulation import accumulate_constraints
 from geoplan.search.annealing import Schedule
