@@ -98,7 +98,7 @@ def select_link(
             (staying / np.maximum(on, 1e-30))[last.routes.pair],
             ((trips - staying) / np.maximum(off, 1e-30))[last.routes.pair],
         )
-        tables |= with_baseline(tables["links"], link_table([before.solution]))
+        tables |= with_baseline(tables, {"links": link_table([before.solution])})
         for table in (tables["links"], tables["baseline_links"]):
             table["baseline_selected_flow"] = before.on_links(users, table["link_id"])
         users = last.routes.flow * np.minimum(shares, 1.0)

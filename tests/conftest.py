@@ -1,5 +1,8 @@
 import os
 
+# Tests run side by side, so idle threads of the linear algebra library only get in their way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

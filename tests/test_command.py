@@ -8,7 +8,7 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from support.command import geoplan, summary_of
+from support.command import geoplan, geoplan_process, summary_of
 from support.towns import grid_town
 
 MEASURES = {"total_cost", "vehicle_hours", "relative_gap", "converged", "trips", "unassigned_trips", "solve_seconds"}
@@ -22,10 +22,16 @@ def folder(tmp_path_factory):
 
 
 def test_the_demo_writes_the_run_folder_of_the_contract(tmp_path):
-    geoplan("demo", cwd=tmp_path)
+    geoplan_process("demo", cwd=tmp_path)
     run = tmp_path / "demo"
     summary, links = summary_of(run), pd.read_csv(run / "links.csv")
-    assert {file.name for file in run.glob("[!.]*")} == {"summary.json", "links.csv", "results.gpkg", "report.html"}
+    assert {file.name for file in run.glob("[!.]*")} == {
+        "summary.json",
+        "links.csv",
+        "changes.csv",
+        "results.gpkg",
+        "report.html",
+    }
     assert summary.keys() >= {*MEASURES, "settings", "seed", "version", "evaluations", "objective", "design"}
     assert summary["baseline"].keys() >= MEASURES
     assert summary["total_cost"] < summary["baseline"]["total_cost"]

@@ -203,6 +203,7 @@ def test_inputs_beyond_the_limits_are_refused(tmp_path, monkeypatch):
         ("coquimbo/coquimbo.gpkg", None),
     ],
 )
+@pytest.mark.xdist_group("layers")
 def test_real_layers_run_a_one_way_study(name, count):
     options = {"signals": real("gis/cambridge_ma/TRAFFIC_Signals.geojson")} if "cambridge" in name else {}
     study = imported(f"gis/{name}", **options)

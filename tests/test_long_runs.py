@@ -30,7 +30,12 @@ def wait_for_lines(journal, count):
 
 def started(study, out, *options, lines):
     process = subprocess.Popen(
-        [*COMMAND, "oneway", study, "--out", out, *options], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        [*COMMAND, "oneway", study, "--out", out, *options],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        # A test run that was started in the background ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_for_lines(out / "checkpoint" / "chain-0.jsonl", lines)
     return process

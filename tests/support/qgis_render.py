@@ -16,6 +16,8 @@ application.initQgis()
 
 def draw(sources, file, zoom=1, minute=None):
     layers = [core.QgsVectorLayer(source, "layer", "ogr") for source in sources]
+    for layer in layers:
+        layer.loadDefaultStyle()  # as the desktop does; the constructor alone resets the temporal settings
     settings, extent = core.QgsMapSettings(), layers[-1].extent()
     target = core.QgsCoordinateReferenceSystem("EPSG:3857")
     extent = core.QgsCoordinateTransform(layers[-1].crs(), target, core.QgsProject.instance()).transformBoundingBox(
