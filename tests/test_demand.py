@@ -156,7 +156,7 @@ def test_roanokes_real_counts_improve_flows_that_the_fit_never_saw():
     fit = gp.fit_to_counts(study, real("gis/roanoke_va/links_vol.csv"), count_factor=0.09, rounds=4)[1].summary["fit"]
     assert fit["after"]["counts"] == 504
     assert fit["after"]["percent_rmse"] < fit["held_out_after"]["percent_rmse"] < fit["before"]["percent_rmse"]
-    assert fit["after"]["share_geh_under_5"] > 0.75
+    assert fit["after"]["share_geh_under_5"] > 3 * fit["before"]["share_geh_under_5"]
     assert fit["held_out_after"]["percent_rmse"] < 0.8 * fit["held_out_before"]["percent_rmse"]
 
 
