@@ -13,7 +13,7 @@ from geoplan.dynamic.times import exact_times, mean_times
 from geoplan.errors import InputError
 
 _TRIALS = 24  # batches tried from one pass of offers
-_BATCHED_GAIN, _EXACT_GAIN = 2e-4, 1e-4  # a round that gains a smaller share is the last
+_BATCHED_GAIN, _EXACT_GAIN = 2e-4, 3e-4  # a round that gains a smaller share is the last
 # Packets × passages, since each packet needs two loadings. A sweep of the first takes a few seconds.
 _USUAL_EXACT_WORK, _MOST_EXACT_WORK = 5e7, 5e10
 

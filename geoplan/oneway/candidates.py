@@ -157,10 +157,9 @@ def _names(street_map: StreetMap, chains: list[Chain]) -> list[str]:
         own, junctions = street_map.names[chain[0].row], street_map.junctions(chain)
         first, last = (
             min({street_map.names[piece.row] for piece in street_map.leaving[junction]} - {own, ""}, default="")
-            or labels.get(junction)
-            or str(junction)
+            or f"node {labels.get(junction) or junction}"
             for junction in (junctions[0], junctions[-1])
         )
-        names.append(f"{own} ({first} to {last})" if own else f"{first} to {last}")
+        names.append(f"{own} ({first} to {last})" if own else f"From {first} to {last}")
     seen: Counter[str] = Counter()
     return [name if seen.update([name]) or seen[name] == 1 else f"{name} #{seen[name]}" for name in names]

@@ -20,7 +20,7 @@ def dynamic_headline(run: Run) -> str:
     routed = summary["trips"] - summary["intrazonal_trips"] - summary["unassigned_trips"]
     return (
         f"{number(routed, 0)} trips take {number(summary['vehicle_hours'])} vehicle-hours, "
-        f"{number(summary['queue_hours'])} of them "
+        f"{number(round(summary['queue_hours'], 2))} of them "
         f"in queues, and the last arrives at {clock_text(run, summary['cleared_min'])}."
     )
 

@@ -19,7 +19,7 @@ MEASURES = (
     ("junction_delay_hours", "… of which at junctions", 1, 1),
     ("queue_hours", "… of which in queues", 1, 1),
     ("max_queue", "Most vehicles in queues", 1, 0),
-    ("cleared_min", "Network empty after, minutes", 1, 0),
+    ("cleared_min", "Network empty after, minutes", 1, 1),
     ("vehicle_km", "Distance driven, vehicle-km", 1, 0),
     ("mean_speed_kmh", "Mean speed, km/h", 1, 2),
     ("congested_share", "Driving that is congested, %", 100, 2),
@@ -76,6 +76,8 @@ def cautions(run: Run) -> list[str]:
         said.append("Gridlock: full links blocked each other in a ring. Figures after that moment are not reliable.")
     if "baseline" in summary and summary.get("noise", 0) > abs(summary.get("saving", 0)) > 0:
         said.append(f"The difference is within the numerical noise of {summary['noise']:.2g} {cost_unit(run)}.")
+    if summary["kind"] == "signals" and len(summary["settings"]["demand"]["periods"]) > 1:
+        said.append(f"The plan and its figures are for the period '{summary['options']['period']}' alone.")
     if "compared" in summary:
         if abs(summary["trips"] - summary["baseline"]["trips"]) > 1e-6 * summary["trips"]:
             said.append(
