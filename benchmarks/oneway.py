@@ -5,22 +5,26 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 import geoplan as gp
 from benchmarks import peers
 from benchmarks.support import in_new_process, peak_megabytes, run_parts, show, study_of, timed
 from geoplan.equilibrium.arrays import copy_supply
 from geoplan.equilibrium.model import compile_model
+from geoplan.equilibrium.solution import solve_model
 from geoplan.equilibrium.solver import Equilibrium
 
 
-def _cold_seconds(study: gp.Study) -> float:
-    """One bare solve to gap 1e-6, with no second one after timing the signals."""
+def _cold_seconds(study: gp.Study) -> np.ndarray:
+    """To gap 1e-6: as `assign` solves, timing the signals as each design does; and one bare solve without that."""
     model = compile_model(study, study.period())
 
-    def solve() -> None:
+    def bare() -> None:
         Equilibrium(model.graph, copy_supply(model.supply), study.trips()).solve(1e-6)
 
-    return statistics.median(timed(solve)[1] for _ in range(5))
+    whole = [solve_model(model, study.trips(), 1e-6).convergence.seconds for _ in range(5)]
+    return np.asarray(np.median([whole, [timed(bare)[1] for _ in range(5)]], axis=1))
 
 
 def rate() -> None:
@@ -29,9 +33,9 @@ def rate() -> None:
         study = study_of(name)
         before = _cold_seconds(study)
         summary = gp.design_one_way(study, threads=1).summary
-        cold = (before + _cold_seconds(study)) / 2
         designs, seconds = summary["evaluations"], summary["search_seconds"]
-        show(network=name, cold_s=cold, designs=designs, search_s=seconds, designs_per_solve=designs * cold / seconds)
+        whole, bare = (before + _cold_seconds(study)) / 2 * designs / seconds
+        show(network=name, designs=designs, search_s=seconds, per_solve=whole, per_bare_solve=bare)
 
 
 def shiraz() -> None:

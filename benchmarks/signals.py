@@ -22,7 +22,7 @@ from geoplan.signals.local_search import ESTIMATES, local_search
 from geoplan.signals.problem import Timing, alternate
 from geoplan_data.signal_networks import ghali_network, lee_network
 
-_DOWNTOWN = (-122.686, 45.514, -122.674, 45.523)
+_DOWNTOWN = (-122.683, 45.516, -122.676, 45.521)
 _PAPER_METHODS = ("ioa", *ESTIMATES, "gap-annealing", "frank-wolfe", "annealing", "ghali")
 _STARTS = 3
 
@@ -94,7 +94,7 @@ def _search(timing: Timing, method: str, start: Any) -> float:
     bilevel = timing.bilevel
     budget = Budget(bilevel.meter).at_most(150)
     if method == "ioa":
-        return alternate(timing, "equisaturation", start, budget).point.value
+        return alternate(timing, "delay", start, budget).point.value
     if method == "gradient":
         return descend(bilevel, start, bilevel.resolution, budget, patience=20).value
     return local_search(timing, method, start, budget).value
