@@ -128,7 +128,8 @@ def _selected_ids(study: Study, options: SelectOptions) -> list[int]:
     by_label = {plain_label(label): link for link, label in shown_ids(links, "link_id").items()}
     if unknown := [label for label in options.links if label not in by_label]:
         raise InputError(f"{study.network_source} has no link {unknown[0]}. Take ids from its `links` layer.")
-    named = links.loc[links["name"].str.casefold() == (options.street or "\0").strip().casefold(), "link_id"].tolist()
+    street = (options.street or "").strip().casefold()
+    named = links.loc[links["name"].str.casefold() == street, "link_id"].tolist() if street else []
     if options.street and not named:
         raise InputError(
             f"{study.network_source} has no street '{options.street}'. "
