@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import time
 from pathlib import Path
 
 import geopandas as gpd
@@ -25,23 +26,28 @@ def _write_grid(path: Path, link_count: int) -> None:
     gpd.GeoDataFrame({"highway": classes, "oneway": "no"}, geometry=shapes, crs=25832).to_file(path)
 
 
-def _import(path: Path, zone_count: int | None) -> tuple[int, int, float, float]:
+def _import(path: Path) -> dict[str, float]:
     gp.demo_study()  # loads every library and kernel
-    before = peak_megabytes()
-    study, seconds = timed(lambda: gp.import_study(path, zone_count=zone_count, threads=1))
-    return len(study.network.links), len(study.zones), seconds, peak_megabytes() - before
+    before, started, sizing = peak_megabytes(), time.perf_counter(), list[float]()
+
+    def note(text: str, done: float | None) -> None:
+        if text.startswith("Sizing"):
+            sizing.append(time.perf_counter() - started)
+
+    study, seconds = timed(lambda: gp.import_study(path, zone_count=_ZONES, threads=1, progress=note))
+    figures = {"links": len(study.network.links), "read_and_coded_s": sizing[0], "whole_s": seconds}
+    return figures | {"mb": peak_megabytes() - before}
 
 
 def networks() -> None:
-    """A whole import of a shapefile, with its synthetic demand. Memory is the growth of the process."""
-    for zone_count in (_ZONES, None):
-        found = []
-        for link_count in (20_000, 200_000):
-            with tempfile.TemporaryDirectory() as scratch:
-                _write_grid(Path(scratch, "grid.shp"), link_count)
-                found.append(in_new_process(_import, Path(scratch, "grid.shp"), zone_count))
-            show(**dict(zip(("links", "zones", "seconds", "mb"), found[-1], strict=True)))
-        show(time_ratio=found[1][2] / found[0][2], memory_ratio=found[1][3] / found[0][3])
+    """Importing a shapefile: up to the sizing of its synthetic demand, and whole. Memory is the process's growth."""
+    found = []
+    for link_count in (20_000, 200_000):
+        with tempfile.TemporaryDirectory() as scratch:
+            _write_grid(Path(scratch, "grid.shp"), link_count)
+            found.append(in_new_process(_import, Path(scratch, "grid.shp")))
+        show(**found[-1])
+    show(**{f"{name}_ratio": found[1][name] / small for name, small in found[0].items()})
 
 
 def _read_matrix(path: Path) -> tuple[float, float]:
