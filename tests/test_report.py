@@ -154,3 +154,11 @@ def test_the_slider_moves_through_the_peak(open_page, helsinki, tmp_path):
     assert page.locator(".geoplan-slider output").inner_text() == "08:05–08:10" and drawing(page) != first
     page.get_by_role("button", name="Play").click()
     page.wait_for_function("document.querySelector('.geoplan-slider input').value > 1")
+
+
+def test_on_paper_the_map_shows_all_that_the_screen_did(open_page, hostile):
+    page = open_page(hostile / "report.html")
+    page.evaluate("window.seen = geoplanMap.getBounds().pad(-0.01); window.height = geoplanMap.getSize().y")
+    page.emulate_media(media="print")
+    page.wait_for_function("geoplanMap.getSize().y < height")
+    assert page.evaluate("geoplanMap.getBounds().contains(seen)")
