@@ -186,8 +186,7 @@ def _kind_of(source: str | Path | nx.Graph | None) -> str:
             return kind
     raise InputError(
         f"{path} is not a kind of file that geoplan reads. Give .osm (or .osm.gz, .osm.bz2, .osm.pbf), .shp, .zip, "
-        ".gpkg, "
-        ".geojson or .graphml, or a folder of TNTP or GMNS files."
+        ".gpkg, .geojson or .graphml, or a folder of TNTP or GMNS files."
     )
 
 

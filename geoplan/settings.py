@@ -151,3 +151,8 @@ def checked(section: type[AnySection], values: Mapping[str, Any], source: object
             problems.append(f"{place}: {cause}{end}" if place else f"{cause}{end}")
         raise_problems(source, problems)
         raise
+
+
+def checked_options(section: type[AnySection], arguments: Mapping[str, Any]) -> AnySection:
+    """A solver's options, picked from all its arguments."""
+    return checked(section, {name: arguments[name] for name in section.model_fields}, "Options")

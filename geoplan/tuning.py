@@ -32,7 +32,7 @@ from geoplan.search.budget import Budget, Meter
 from geoplan.search.continuous import anneal_values
 from geoplan.search.region import Region
 from geoplan.search.workers import Workers
-from geoplan.settings import Section, checked
+from geoplan.settings import Section, checked_options
 from geoplan.study import Study
 from geoplan.threads import thread_count
 
@@ -99,7 +99,7 @@ def tune(
     one more annealing with the suggested settings. docs/capacity.md explains the results.
     """
     arguments = locals()
-    options = checked(TuneOptions, {name: arguments[name] for name in TuneOptions.model_fields}, "Options")
+    options = checked_options(TuneOptions, arguments)
     pool, threads = Workers(workers, scheduler), thread_count(threads)
     if (candidates if solver == "oneway" else streets if streets is not None else constraints) is not None:
         raise InputError("Candidates are for --solver capacity, and streets for --solver oneway. Give one kind.")
@@ -147,7 +147,7 @@ def tune(
 def _options(section: Any, solve: Callable[..., Run], chosen: dict[str, Any]) -> Any:
     defaults = {name: one.default for name, one in inspect.signature(solve).parameters.items()}
     values = defaults | {"schedule": Schedule()} | chosen
-    return checked(section, {name: values[name] for name in section.model_fields}, "Options")
+    return checked_options(section, values)
 
 
 def _one_way_annealer(

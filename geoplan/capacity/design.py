@@ -21,9 +21,9 @@ from geoplan.results.compare import design_run
 from geoplan.results.run import Run, describe_run
 from geoplan.search.annealing import Schedule
 from geoplan.search.bilevel import Bilevel
-from geoplan.search.budget import Budget
+from geoplan.search.budget import Budget, search_seconds
 from geoplan.search.heuristics import SystemOptimum, system_optimal
-from geoplan.settings import checked
+from geoplan.settings import checked_options
 from geoplan.streets.network import capacities, shown_ids
 from geoplan.study import Study
 from geoplan.threads import thread_count
@@ -58,14 +58,14 @@ def design_capacity(
     design so far is returned.
     """
     arguments = locals() | {"schedule": schedule or Schedule()}
-    options = checked(CapacityOptions, {name: arguments[name] for name in CapacityOptions.model_fields}, "Options")
+    options = checked_options(CapacityOptions, arguments)
     deadline, threads = working_clock() + (max_seconds or math.inf), thread_count(threads)
     load_kernels()
     started = working_clock()
     problem = pose(study, candidates, options, threads, progress)
     reserve, region = _FINISHING_FACTOR * (working_clock() - started), problem.region
     bilevel, left = Bilevel(problem.periods, region), deadline - working_clock()
-    whole = Budget(bilevel.meter, seconds=max(left - reserve, 0.4 * left, 1e-3))
+    whole = Budget(bilevel.meter, seconds=search_seconds(left, reserve))
     values, optimum, was_interrupted = _search(bilevel, problem, options, whole, progress)
     evaluations, seconds, history = bilevel.meter.evaluations, bilevel.meter.seconds, list(bilevel.history)
 

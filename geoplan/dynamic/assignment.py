@@ -26,7 +26,7 @@ from geoplan.results.measures import measure
 from geoplan.results.reach import unassigned_table
 from geoplan.results.run import Run, describe_run
 from geoplan.results.tables import result_tables
-from geoplan.settings import checked
+from geoplan.settings import checked_options
 from geoplan.study import Study
 from geoplan.threads import thread_count
 
@@ -63,7 +63,7 @@ def assign_dynamic(
     if duration is not None and profile is not None:
         raise InputError("A profile sets its own duration. Give one of them.")
     arguments = locals() | {"period": study.period(period).name, "duration": 60.0 if duration is None else duration}
-    options = checked(DynamicOptions, {name: arguments[name] for name in DynamicOptions.model_fields}, "Options")
+    options = checked_options(DynamicOptions, arguments)
     threads, own = thread_count(threads), study.period(period)
     demand = even_profile(study, own, options.duration) if profile is None else read_profile(profile, study, own)
     options = options.model_copy(update={"duration": 60 * demand.hours})

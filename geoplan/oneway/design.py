@@ -30,8 +30,9 @@ from geoplan.results.reach import unassigned_table
 from geoplan.results.run import Run, describe_run
 from geoplan.results.tables import link_table, result_tables
 from geoplan.search.annealing import Schedule
+from geoplan.search.budget import search_seconds
 from geoplan.search.workers import Workers
-from geoplan.settings import checked
+from geoplan.settings import checked_options
 from geoplan.study import Study
 from geoplan.threads import thread_count
 
@@ -87,7 +88,7 @@ def design_one_way(
     early, and the best design so far is returned.
     """
     arguments = locals() | {"schedule": schedule or Schedule()}
-    options = checked(OneWayOptions, {name: arguments[name] for name in OneWayOptions.model_fields}, "Options")
+    options = checked_options(OneWayOptions, arguments)
     deadline = working_clock() + (max_seconds or math.inf)
     pool, threads = Workers(workers, scheduler), thread_count(threads)
     if signals != "auto":
@@ -115,9 +116,7 @@ def design_one_way(
     with checkpoint_folder(checkpoint, resume=resume) as folder:
         left = deadline - working_clock()
         progress("Preparing the search", None)
-        search = run_search(
-            problem, start, neighbourhood, max(left - reserve, 0.4 * left, 1e-3), folder, pool, progress
-        )
+        search = run_search(problem, start, neighbourhood, search_seconds(left, reserve), folder, pool, progress)
         if search.was_interrupted:
             log.warning("Stopped. Checking the best design so far; Ctrl-C again to quit.")
         run = _conclude(problem, street_map, today, search, start, threads, progress)

@@ -57,5 +57,10 @@ class Budget:
         )
 
 
+def search_seconds(left: float, reserve: float) -> float:
+    """The time for a search: what is left, less a reserve for finishing, which may not crowd it out."""
+    return max(left - reserve, 0.4 * left, 1e-3)
+
+
 def _share(reading: float, first: float, last: float) -> float:
     return 1.0 if reading >= last else (reading - first) / (last - first)

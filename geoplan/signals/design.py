@@ -19,8 +19,8 @@ from geoplan.results.compare import design_run
 from geoplan.results.run import Run, describe_run
 from geoplan.search.annealing import Schedule
 from geoplan.search.bilevel import Bilevel, held_period
-from geoplan.search.budget import Budget
-from geoplan.settings import checked
+from geoplan.search.budget import Budget, search_seconds
+from geoplan.settings import checked_options
 from geoplan.signals.greens import whole_seconds
 from geoplan.signals.limits import free_greens, green_limits, green_region
 from geoplan.signals.methods import CAN_VARY_CYCLES, Found, SignalOptions, search
@@ -68,7 +68,7 @@ def time_signals(
         "locked": [plain_label(one) for one in ([locked] if isinstance(locked, str | int) else locked)],
         "schedule": schedule or Schedule(),
     }
-    options = checked(SignalOptions, {name: arguments[name] for name in SignalOptions.model_fields}, "Options")
+    options = checked_options(SignalOptions, arguments)
     if vary_cycles and method not in CAN_VARY_CYCLES:
         raise InputError(f"The method '{method}' keeps each cycle. To vary them use: {', '.join(CAN_VARY_CYCLES)}.")
     deadline, threads = working_clock() + (max_seconds or math.inf), thread_count(threads)
@@ -83,7 +83,7 @@ def time_signals(
 
     bilevel = Bilevel([held_period(before, greens)], region)
     left = deadline - working_clock()
-    budget = Budget(bilevel.meter, max_evaluations or math.inf, max(left - reserve, 0.4 * left, 1e-3))
+    budget = Budget(bilevel.meter, max_evaluations or math.inf, search_seconds(left, reserve))
     timing, start = Timing(bilevel, greens), region.project(greens.get(before.supply))
     bilevel.report_to(progress, budget)
     ioa, found, was_interrupted = _search(timing, options, start, budget)

@@ -2,12 +2,9 @@
 
 import functools
 from dataclasses import replace
-from pathlib import Path
 
 import geoplan as gp
-import geoplan_data
-
-NETWORKS = Path(geoplan_data.__file__).parent / "networks"
+from geoplan_data.capacity_cases import NETWORKS
 
 
 @functools.cache
