@@ -33,7 +33,7 @@ ELEMENT = np.dtype(
         ("power", "f8"),
         ("kind", "i4"),
         ("money", "f4"),  # the part of `constant` that is not time
-        ("lanes", "f8"),  # GIVE_WAY_QUEUE
+        ("lanes", "f8"),  # RUNNING and GIVE_WAY_QUEUE
         ("cycle", "f8"),  # SIGNAL_QUEUE
         ("green_ratio", "f8"),
         ("join", "f8"),  # the load at which Webster's curve gives way to the queue line

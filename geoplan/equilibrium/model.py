@@ -150,7 +150,7 @@ def link_elements(links: pd.DataFrame, settings: Settings, period: Period) -> Re
     elements = np.zeros(len(links), ELEMENT)
     # Closed links keep a capacity, so that flow can be priced while it is moved off them.
     elements["capacity"] = capacities(links.assign(lanes=links["lanes"].where(links["lanes"] > 0, 1.0))).to_numpy()
-    time = free_flow_times(links, settings.network)
+    elements["lanes"], time = links["lanes"].to_numpy(), free_flow_times(links, settings.network)
     elements["money"] = money = money_costs(links, settings, period).min(axis=0)
     elements["constant"] = time + money
     elements["scale"], elements["power"] = time * links["bpr_alpha"].to_numpy(), links["bpr_beta"].to_numpy()

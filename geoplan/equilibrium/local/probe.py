@@ -1,8 +1,8 @@
 """The cost of a patch, from re-routing only the trips that pass near it.
 
 Those trips may take any way through a window round the patch, and any route that they already use. All other trips
-keep their routes, but meet the new costs. Splits are re-timed where flows change. A wider window, and new offsets,
-are worked out only where they could bring the cost under the threshold that matters.
+keep their routes, but meet the new costs. Splits are re-timed where flows change. That is the *quick* answer. A careful
+one adds a wider window, and new offsets, where they could bring the cost under the threshold that matters.
 """
 
 import math
@@ -36,6 +36,9 @@ from geoplan.junctions.settings import SignalSettings
 _WINDOW_TURNS, _WINDOW_LINKS = 1000, 300  # with junctions, and without
 _WIDER = 4  # times as large, where the window has no way round
 _WINDOW_DOUBT = 0.1  # of the cost of the traffic that moves: what a wider window may take off
+# The usual error, as shares of that cost and of the wait at stake in coordinated signals: `benchmarks.estimates ranks`.
+_QUICK_ERRORS, _CAREFUL_ERRORS = (0.05, 0.15), (0.03, 0.1)
+_MOST_ERRORS = 2.0  # above the threshold by more, a patch is of no interest
 _MOST_SEARCHES = 4
 _TABLE_SIZE = 1 << 22
 _LEAST_COST = 1e-4  # of a usual turn's, so that no way goes round a free loop
@@ -47,6 +50,12 @@ class Rise(NamedTuple):
     cost: float
     distance: float
     excess: float  # as the caller measures it
+    error: float  # about how far a solve of the whole network may be from `cost`
+
+
+def window_size(supply: Supply) -> int:
+    """The turns in the window of a quick answer."""
+    return _WINDOW_TURNS if len(supply.junctions) < len(supply.turns) else _WINDOW_LINKS
 
 
 class Ground:
@@ -93,14 +102,20 @@ class Probe:
             used=np.zeros(2, np.int64),
         )
         self._swap_set = make_swap_set(supply, 1024, 16384)
-        self._narrow = _WINDOW_TURNS if len(supply.junctions) < len(supply.turns) else _WINDOW_LINKS
+        self._narrow = window_size(supply)
         has_waves = supply.plans["is_coordinated"].sum() > 1
         self._waves = Waves(self.trial, ground.stored_offsets, ground.signals) if has_waves else None
 
     def rise(
-        self, patch: Patch, tolerance: float, threshold: float, excess: Callable[[Supply, Traffic, Integers], float]
+        self,
+        patch: Patch,
+        tolerance: float,
+        threshold: float,
+        excess: Callable[[Supply, Traffic, Integers], float],
+        *,
+        is_quick: bool = False,
     ) -> Rise:
-        """To within about `tolerance`, or roughly if clearly above `threshold`. `excess` sees the junctions touched."""
+        """To within about `tolerance`, with the `excess` at the junctions touched; or roughly if it is clearly dear."""
         ground, touched = self._ground, self.touched
         for turns in (self._narrow, _WIDER * self._narrow):
             trial = self.trial = self.trial._replace(supply=patch.written(self.trial.supply))
@@ -110,16 +125,20 @@ class Probe:
                 stake = (
                     at_stake(trial, ground.original.traffic.flow, touched, len(patch.junctions)) if self._waves else 0.0
                 )
-                is_near = cost - _WINDOW_DOUBT * moved - stake < threshold
+                is_near = not is_quick and cost - _WINDOW_DOUBT * moved - stake < threshold
                 is_cramped = is_near and _WINDOW_DOUBT * moved > tolerance and not window.has_cell.all()
                 if cost == math.inf or (is_cramped and turns == self._narrow):
                     continue
                 if self._waves and is_near and stake > tolerance:
                     cost += self._waves.rise(trial)
-                return Rise(cost, distance, excess(*trial, touched.junctions[: touched.size[0]]))
+                of_moved, of_stake = _CAREFUL_ERRORS if is_near else _QUICK_ERRORS
+                error = of_moved * moved + of_stake * stake
+                may_pay = cost - _MOST_ERRORS * error < max(threshold, 0.0) + tolerance
+                over = excess(*trial, touched.junctions[: touched.size[0]]) if may_pay else 0.0
+                return Rise(cost, distance, over, error)
             finally:
                 put_back(trial, ground.original, patch.links, touched)
-        return Rise(math.inf, 0.0, 0.0)
+        return Rise(math.inf, 0.0, 0.0, 0.0)
 
     def _settle(self, patch: Patch, window: Window, tolerance: float, threshold: float) -> tuple[float, float, float]:
         ground, trial, touched, detours = self._ground, self.trial, self.touched, self._detours

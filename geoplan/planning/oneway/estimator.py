@@ -25,7 +25,7 @@ class Estimator:
     def release(self) -> None:
         """Free what that made."""
 
-    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
+    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False) -> Outcome:
         """To within about `tolerance`, or roughly if it is above `threshold`."""
         return self._evaluator.evaluate(design, tolerance, threshold)
 
@@ -62,23 +62,24 @@ class LocalEstimator(Estimator):
         if len(self._evaluator.periods[0].lengths) > _MANY_TURNS:
             return_free_memory()
 
-    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
+    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False) -> Outcome:
         """The answer depends on the anchor and the arguments alone."""
         periods, anchor = self._evaluator.periods, self._evaluator.anchor
         if design == anchor:
             return self._evaluator.anchored
-        (cost, _, distance, _), excess, probes = self._evaluator.anchored, 0.0, self._free.get()
+        (cost, _, distance, _), excess, error, probes = self._evaluator.anchored, 0.0, 0.0, self._free.get()
         try:
             for period, probe in zip(periods, probes, strict=True):
                 if (patch := period.patch(anchor, design)) is None:
                     return INFEASIBLE
                 # Until the last period, a later one may make up for a loss.
                 room = (threshold - cost) / period.hours if period is periods[-1] else math.inf
-                rise = probe.rise(patch, tolerance / (period.hours * len(periods)), room, period.excess)
+                share = tolerance / (period.hours * len(periods))
+                rise = probe.rise(patch, share, room, period.excess, is_quick=is_quick)
                 if rise.cost == math.inf:
                     return INFEASIBLE
                 cost, distance = cost + period.hours * rise.cost, distance + period.hours * rise.distance
-                excess += rise.excess
+                excess, error = excess + rise.excess, error + period.hours * rise.error
         finally:
             self._free.put(probes)
-        return Outcome(cost, max(tolerance, 0.3 * (cost - threshold)), distance, excess)
+        return Outcome(cost, max(tolerance, error, 0.3 * (cost - threshold)), distance, excess)

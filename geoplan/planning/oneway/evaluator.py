@@ -216,7 +216,7 @@ class Evaluator:
             (
                 period.hours * one.total,
                 period.hours * one.error,
-                period.hours * float(period.lengths @ one.flow),
+                period.hours * float((period.lengths * one.flow).sum()),  # `@` would wake the threads of BLAS
                 period.excess(solver.supply, solver.traffic, np.arange(len(solver.supply.junctions)))
                 if (solver := one.timed)
                 else 0.0,

@@ -70,6 +70,7 @@ def run_chain(chain: Chain, progress: Progress = silent) -> ChainResult:
     if problem.is_local:
         ledger = Ledger(problem, chain.threads, journal, report)
         budget = Budget(ledger.meter, chain.max_evaluations, chain.max_seconds)
+        problem.enforce_search_limits()
         ledger.restart(chain.start)
         search_city(descent := Descent(ledger, chain.neighbourhood, ledger.cost), chain.scores, budget, rng)
         rounds = [ledger.design] if problem.options.chains > 1 else []

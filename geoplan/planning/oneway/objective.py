@@ -57,7 +57,7 @@ class Objective:
     def _evaluate(self, design: Design, tolerance: float, threshold: float) -> Outcome:
         evaluator, current = self.problem.evaluator, self.current
         if self._calls % CHECKPOINT_EVALUATIONS == 0:
-            self.problem.enforce_limits()
+            self.problem.enforce_search_limits()
             evaluator.restart(current, tolerance)
         elif evaluator.anchor != current:
             if evaluator.loaded != current and len(evaluator.anchor.differences(current)) > 1:

@@ -4,13 +4,13 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from geoplan.planning.oneway.base_designs import starting_design
 from geoplan.planning.oneway.estimator import Estimator, LocalEstimator
 from geoplan.planning.oneway.evaluator import Evaluator
 from geoplan.planning.oneway.options import OneWayOptions
-from geoplan.planning.oneway.safeguards.limits import Limits, admitting, make_limits, pressure_of
+from geoplan.planning.oneway.safeguards.limits import Limits, Pressure, admitting, make_limits, narrowed, pressure_of
 from geoplan.planning.oneway.safeguards.settings import Safeguards
 from geoplan.planning.oneway.streets.constraints import Rules
 from geoplan.planning.oneway.streets.designs import Design
@@ -32,6 +32,11 @@ def resolution_of(study: Study, total_cost: float) -> float:
         _FINE_RESOLUTION if count <= _SMALL_LINK_COUNT else _RESOLUTION * min(math.sqrt(_CITY_LINK_COUNT / count), 1.0)
     )
     return max(share * total_cost, 1e-12)
+
+
+class _TwoLimits(NamedTuple):
+    whole: Limits
+    for_search: Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +97,30 @@ class Problem:
 
     def enforce_limits(self) -> None:
         """Have the evaluator measure designs against this problem's limits."""
-        self.evaluator.set_limits(self._limits)
+        self.evaluator.set_limits([own and own.whole for own in self._limits])
+
+    def enforce_search_limits(self, *, admits_anchor: bool = False) -> None:
+        """The same with a margin in hand; but, with `admits_anchor`, not one that the evaluator's anchor has used."""
+        limits = [own and own.for_search for own in self._limits]
+        if admits_anchor:
+            limits = [own and admitting(own, now) for own, now in zip(limits, self._pressures(), strict=True)]
+        self.evaluator.set_limits(limits)
 
     @functools.cached_property
-    def _limits(self) -> Sequence[Limits | None]:
+    def _limits(self) -> Sequence[_TwoLimits | None]:
         evaluator = self.evaluator
         if not self.guards.has_limits:
             return [None] * len(evaluator.periods)
-        limits = [
-            make_limits(period.layouts.model, period.twins, *today, self.guards)
-            for period, today in zip(evaluator.periods, evaluator.today(self.fine), strict=True)
-        ]
+        limits = []
+        for period, today in zip(evaluator.periods, evaluator.today(self.fine), strict=True):
+            whole = make_limits(period.layouts.model, period.twins, *today, self.guards)
+            limits.append(_TwoLimits(whole, narrowed(whole, today.pressure)))
         if not self.start.changes:
             return limits
         evaluator.restart(self.start, self.fine)  # what the rules force is not held against a design
         return [
-            admitting(own, pressure_of(equilibrium.solvers[-1], own.twin))
-            for own, (_, equilibrium) in zip(limits, evaluator.at_anchor(), strict=True)
+            _TwoLimits(*(admitting(one, now) for one in own)) for own, now in zip(limits, self._pressures(), strict=True)
         ]
+
+    def _pressures(self) -> list[Pressure]:
+        return [pressure_of(one.solvers[-1], period.twins) for period, one in self.evaluator.at_anchor()]

@@ -1,10 +1,13 @@
 """Taking the moves that are estimated to pay, best first, once a full solve agrees."""
 
+import functools
+import heapq
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from geoplan.equilibrium.local.probe import window_size
 from geoplan.planning.oneway.city.ledger import Ledger, Tally
 from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
@@ -18,6 +21,10 @@ _DISTURBED_STREETS = 8  # round a change, whose moves are estimated anew
 _BENEFIT_OF_DOUBT = 0.6  # of what a move must earn: with an estimate above this it is solved in full
 _TRIAL_HURDLES = 2.0
 _EARLY_BAR = 0.7  # of the least gain, since the saving that it is a share of is not yet known
+_CHECKED_PER_MOVE = 12  # careful estimates at a time, for each move that a full solve checks
+_LOOKS_PER_VENTURE = 2  # careful estimates, to choose each doubtful move that is solved in full
+_VENTURE_WINDOWS = 0.5  # the work on such solves, over that on estimates if a solve took as long as its windows
+_LEAST_VENTURE = 0.2  # of what a move must earn: what one must be expected to
 _TURNS_PER_MOVE = 60_000  # a full solve checks one more move for each so many
 
 
@@ -27,6 +34,8 @@ class Guess(NamedTuple):
     rise: float
     excess: float
     added: int  # changes
+    doubt: float = 0.0  # the usual error of `rise`
+    is_quick: bool = False  # a careful estimate could differ
 
 
 class Descent:
@@ -38,9 +47,11 @@ class Descent:
         self.errors: dict[Move, float] = {}  # what a full solve added to the estimate
         self.banned: set[Choice] = set()
         self._fresh: set[Move] = set()
+        self._disturbed: set[int] = set()  # streets whose moves have not been estimated since a change near them
         self._today_cost = today_cost
-        turns = len(self.problem.evaluator.layouts[0].model.supply.turns)
-        self._batch = 1 + turns // _TURNS_PER_MOVE if self.problem.is_local else 1
+        supply = self.problem.evaluator.layouts[0].model.supply
+        self._batch = 1 + len(supply.turns) // _TURNS_PER_MOVE if self.problem.is_local else 1
+        self._ventures, self._ventures_per_estimate = 0, _VENTURE_WINDOWS * window_size(supply) / len(supply.turns)
 
     def hurdle(self, added: int) -> float:
         """What a move must save that adds so many changes."""
@@ -57,13 +68,12 @@ class Descent:
         design, listed = self.ledger.design, self.problem.rules.streets
         return [((index, state),) for index in streets for state in listed[index].allowed if state != design[index]]
 
-    def sweep(self, moves: Sequence[Move], budget: Budget) -> None:
+    def sweep(self, moves: Sequence[Move], budget: Budget, *, is_quick: bool = True) -> None:
         """Estimate these, as far as the budget goes."""
-        tasks = [moves[first : first + _ESTIMATES_PER_TASK] for first in range(0, len(moves), _ESTIMATES_PER_TASK)]
+        size, work = _ESTIMATES_PER_TASK if is_quick else 2, functools.partial(self._guess, is_quick=is_quick)
+        tasks = [moves[first : first + size] for first in range(0, len(moves), size)]
         for first in range(0, len(tasks), _TASKS_AT_ONCE):
-            for guesses in self.ledger.share_out(
-                self._guess, tasks[first : first + _TASKS_AT_ONCE], _ESTIMATES_PER_TASK, budget
-            ):
+            for guesses in self.ledger.share_out(work, tasks[first : first + _TASKS_AT_ONCE], size, budget):
                 self.note(guesses)
 
     def note(self, guesses: Mapping[Move, Guess]) -> None:
@@ -71,36 +81,75 @@ class Descent:
         self.guesses.update(guesses)
         self._fresh.update(guesses)
 
-    def guess(self, design: Design, tally: Tally, most_rise: float | None = None) -> Guess | None:
+    def guess(self, design: Design, tally: Tally, most_rise: float | None = None, *, is_quick: bool = True) -> Guess | None:
         """For any design near the present one. It is rough if it rises by more than pays, or than `most_rise`."""
         added, cost = len(design.changes) - len(self.ledger.design.changes), self.ledger.cost
         most_rise = -_BENEFIT_OF_DOUBT * self.hurdle(added) if most_rise is None else most_rise
-        outcome = tally.estimate(design, cost + most_rise)
-        return outcome and Guess(outcome.cost - cost, outcome.excess, added)
+        if (outcome := tally.estimate(design, cost + most_rise, is_quick=is_quick)) is None:
+            return None
+        doubt = outcome.error if self.problem.is_local and outcome.error > self.problem.resolution else 0.0
+        return Guess(outcome.cost - cost, outcome.excess, added, doubt, is_quick and doubt > 0)
 
     def settle(self, budget: Budget) -> None:
         """Take moves until none is estimated to pay."""
-        disturbed: set[int] = set()
         while not budget.is_spent:
+            disturbed, self._disturbed = self._disturbed, set()
+            self.sweep([one for one in self.single_moves(sorted(disturbed)) if one not in self._fresh], budget.part(0.3))
             hopeful = sorted(filter(self._may_pay, self.guesses), key=self._net_rise)
-            again = dict.fromkeys([*hopeful, *self.single_moves(sorted(disturbed))])
-            self.sweep([move for move in again if move not in self._fresh], budget.part(0.5))
-            ready = [move for move in self.guesses if move in self._fresh and self._may_fit(move)]
-            if not (ready := sorted(filter(self._may_pay, ready), key=self._net_rise)):
+            hopeful = [move for move in hopeful if not self._is_checked(move) or self._may_fit(move)]
+            hopeful = hopeful[: _CHECKED_PER_MOVE * self._batch]
+            unchecked = [move for move in hopeful if not self._is_checked(move)]
+            self.sweep(unchecked, budget.part(0.5), is_quick=False)
+            ready = [move for move in hopeful if self._is_checked(move) and self._may_fit(move) and self._may_pay(move)]
+            if not ready and not any(map(self._is_checked, unchecked)):
                 return
-            disturbed = self._confirm(ready, budget)
+            self._forget_round(self._confirm(sorted(ready, key=self._net_rise), budget))
+
+    def venture(self, most: int, budget: Budget) -> bool:
+        """Solve in full some moves that would pay if their estimates erred as they may. Returns whether any was."""
+        count = min(most, int(self._ventures_per_estimate * self.ledger.meter.evaluations) - self._ventures)
+        least = _LEAST_VENTURE * self.hurdle(1)
+        doubtful = (move for move, guess in self.guesses.items() if guess.doubt and move not in self.errors)
+        best = heapq.nlargest(_LOOKS_PER_VENTURE * count, doubtful, key=self._expected_gain)
+        best = [move for move in best if self._expected_gain(move) > least]
+        self.sweep([move for move in best if not self._is_checked(move)], budget.part(0.5), is_quick=False)
+        disturbed, before = set[int](), self._ventures
+        for move in sorted(filter(self._is_checked, best), key=self._expected_gain, reverse=True)[:count]:
+            if not budget.is_spent and not _touches(move, disturbed) and self._expected_gain(move) > least:
+                self._ventures += 1
+                disturbed |= self._near(move) if self._take([move]) else set()
+        self._forget_round(disturbed)
+        self.settle(budget)
+        return self._ventures > before
+
+    def _guess(self, moves: Sequence[Move], tally: Tally, *, is_quick: bool) -> dict[Move, Guess]:
+        guesses = {}
+        for move in moves:
+            design = self.moved(self.ledger.design, move)
+            if guess := (self.guess(design, tally, is_quick=is_quick) if design else Guess(math.inf, 0.0, 0)):
+                guesses[move] = guess
+        return guesses
+
+    def _is_checked(self, move: Move) -> bool:
+        return move in self._fresh and not self.guesses[move].is_quick
+
+    def _forget_round(self, disturbed: set[int]) -> None:
+        """These streets' moves need new estimates, and may be allowed now."""
+        if disturbed:
+            self._disturbed |= disturbed
             self._fresh = {move for move in self._fresh if not _touches(move, disturbed)}
             self.errors = {
                 move: error for move, error in self.errors.items() if error < math.inf or not _touches(move, disturbed)
             }
 
-    def _guess(self, moves: Sequence[Move], tally: Tally) -> dict[Move, Guess]:
-        guesses = {}
-        for move in moves:
-            design = self.moved(self.ledger.design, move)
-            if guess := (self.guess(design, tally) if design else Guess(math.inf, 0.0, 0)):
-                guesses[move] = guess
-        return guesses
+    def _expected_gain(self, move: Move) -> float:
+        """From a full solve that keeps the move only if it earns enough, were the estimate's error normal."""
+        guess = self.guesses[move]
+        if not guess.doubt or guess.rise == math.inf or not self._may_fit(move):
+            return 0.0
+        margin = (-guess.rise - self.hurdle(guess.added)) / guess.doubt
+        chance, density = math.erfc(-margin / math.sqrt(2)) / 2, math.exp(-(margin**2) / 2) / math.sqrt(math.tau)
+        return -self._net_rise(move) * chance + guess.doubt * density
 
     def _net_rise(self, move: Move) -> float:
         guess = self.guesses[move]
@@ -151,8 +200,9 @@ class Descent:
         if self.ledger.design != before:
             for move in batch:
                 back = tuple((index, before[index]) for index, _ in move)
-                guess, share = self.guesses.pop(move), (self.ledger.cost - cost) / expected if expected else 1.0
-                self.guesses[back] = Guess(-guess.rise * share, 0.0, -guess.added)
+                guess = self.guesses.pop(move)
+                share = guess.rise / expected if expected else 1 / len(batch)
+                self.guesses[back] = Guess(share * (cost - self.ledger.cost), 0.0, -guess.added)
             return True
         if len(batch) == 1:
             rise = outcome.allowed_cost - cost if design else math.inf

@@ -26,16 +26,16 @@ class Tally:
         self._ledger, self._most, self._last_second = ledger, most, last_second
         self.entries: list[Entry] = []
 
-    def estimate(self, design: Design, threshold: float) -> Outcome | None:
+    def estimate(self, design: Design, threshold: float, *, is_quick: bool) -> Outcome | None:
         """None once the task has had its share of the budget."""
         ledger = self._ledger
         if len(self.entries) >= self._most:
             return None
-        call = hash((hash(ledger.design), hash(design), threshold))
+        call = hash((hash(ledger.design), hash(design), threshold, 2 + is_quick))
         if (entry := ledger.known.get(call)) is None:
             if ledger.seconds() >= self._last_second:
                 return None
-            outcome = ledger.estimator.estimate(design, ledger.problem.resolution, threshold)
+            outcome = ledger.estimator.estimate(design, ledger.problem.resolution, threshold, is_quick=is_quick)
             entry = Entry(hash(design), None, len(design.changes), *outcome, ledger.seconds(), call)
         self.entries.append(entry)
         return entry.outcome
@@ -55,7 +55,6 @@ class Ledger:
         self.known = {entry[-1]: Entry(*entry) for entry in journal.rewind(1)} if journal else {}
         self._journal, self._on_entries, self._seen = journal, on_entries, set[int]()
         self._started = working_clock() - max((entry.seconds for entry in self.known.values()), default=0.0)
-        problem.enforce_limits()
 
     @property
     def design(self) -> Design:

@@ -3,7 +3,7 @@
 import functools
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -14,56 +14,91 @@ from geoplan.planning.oneway.streets.constraints import Rules
 from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.search.budget import Budget
 
-_FIRST_WAVE = 256
-_SWEEP_SHARE = 0.7  # of the budget, for single moves before any other kind
-_MOVES_PER_ROUND, _KICKS_PER_ROUND, _REFRESHED_PER_ROUND = 96, 8, 32
+_FIRST_WAVE = 512
+_FIRST_SINGLES = 0.3  # the share with the best scores, which holds most of the gain
+_SWEEP_SHARE = 0.55  # of the budget, for those before any other kind of move
+_ROUNDS_OF_SINGLES = 5  # over which the rest are spread
+_MOVES_PER_ROUND, _KICKS_PER_ROUND, _REFRESHED_PER_ROUND, _VENTURES_PER_ROUND = 96, 8, 32, 12
 
 
 def search_city(descent: Descent, scores: Mapping[Choice, float], budget: Budget, rng: np.random.Generator) -> None:
-    """Single moves in order of their scores; then couplets, corridors and kicks, the most hopeful first."""
-    rules = descent.problem.rules
-    singles: list[Move] = [(choice,) for choice in by_score(rules, scores)]
+    """The single moves with the best scores; then rounds of every kind of move, the most hopeful first."""
+    singles: list[Move] = [(choice,) for choice in by_score(descent.problem.rules, scores)]
     done, wave, first = 0, _FIRST_WAVE, budget.part(_SWEEP_SHARE)
-    while done < len(singles) and not first.is_spent:
+    while done < _FIRST_SINGLES * len(singles) and not first.is_spent:
         descent.sweep(singles[done : done + wave], first)
         descent.settle(budget)
-        done, wave = done + wave, 2 * wave
-
-    def hope(move: Move) -> float:
-        """What is at stake, less what the move alone would lose; shaken, so that seeds differ."""
-        stake = sum(scores.get(choice, 0.0) for choice in move)
-        guesses = (
-            [descent.guesses.get(move)] if move in descent.guesses else [descent.guesses.get((one,)) for one in move]
-        )
-        rise = sum(guess.rise if guess and guess.rise < math.inf else stake / len(guesses) for guess in guesses)
-        return (stake - 2 * min(rise, 0.0)) ** 2 / (stake + abs(rise) + descent.hurdle(1)) * rng.lognormal(0, 0.3)
-
-    pairs: list[Move] = [tuple(sorted(states.items())) for states in pair_moves(rules)]
-    kicked: dict[Move, Design] = {}
+        done, wave = done + wave, max(min(2 * wave, math.ceil(_FIRST_SINGLES * len(singles)) - done - wave), 1)
+    rounds, meter = _Rounds(descent, scores, singles, rng), descent.ledger.meter
     while not budget.is_spent:
-        design, seen, part = descent.ledger.design, descent.ledger.meter.evaluations, budget.part(0.8)
-        hopeful = sorted(
-            (move for move in descent.guesses if any(design[index] != state for index, state in move)),
-            key=hope,
-            reverse=True,
-        )
-        starts = [move[rng.integers(len(move))] for move in hopeful[: 4 * _MOVES_PER_ROUND]]
-        corridors = (corridor_from(rules, descent.neighbourhood, choice, rng) for choice in starts)
-        together = dict.fromkeys([*pairs, *(tuple(sorted(states.items())) for states in corridors)])
-        new = sorted((move for move in together if move not in descent.guesses), key=hope, reverse=True)
-        left = [move for move in singles if move not in descent.guesses]
-        nearly = heapq.nsmallest(_REFRESHED_PER_ROUND, hopeful, key=lambda move: descent.guesses[move].rise)
-        descent.sweep([*nearly, *new[:_MOVES_PER_ROUND], *left[:_MOVES_PER_ROUND]], part)
-        descent.settle(budget)
-        untried = (move for move in hopeful if kicked.get(move) != descent.ledger.design)
-        kicks = sorted(untried, key=kicked.__contains__)[:_KICKS_PER_ROUND]
-        kicked.update(dict.fromkeys(kicks, descent.ledger.design))
+        seen, hopeful = meter.evaluations, rounds.hopeful()
+        rounds.move_together(hopeful, budget)
+        has_ventured = descent.venture(_VENTURES_PER_ROUND, budget)
+        rounds.move_singly(hopeful, budget)
+        may_kick = rounds.kick(hopeful, budget) and budget.part(0.8).evaluations >= seen + 1
+        if meter.evaluations == seen and not (has_ventured or may_kick):
+            return
+
+
+class _Rounds:
+    """Each kind of move takes its turn, and then the descent goes on from what that found."""
+
+    def __init__(
+        self, descent: Descent, scores: Mapping[Choice, float], singles: list[Move], rng: np.random.Generator
+    ) -> None:
+        self._descent, self._scores, self._singles, self._rng = descent, scores, singles, rng
+        self._pairs: list[Move] = [tuple(sorted(states.items())) for states in pair_moves(descent.problem.rules)]
+        self._kicked: dict[Move, Design] = {}
+        self._size = max(_MOVES_PER_ROUND, len(singles) // 40)
+
+    def hopeful(self) -> list[Move]:
+        """All that have an estimate and would change something, the most hopeful first."""
+        design = self._descent.ledger.design
+        return self._by_hope(move for move in self._descent.guesses if any(design[at] != state for at, state in move))
+
+    def move_together(self, hopeful: list[Move], budget: Budget) -> None:
+        """Couplets, and corridors that start from hopeful moves."""
+        descent, rng = self._descent, self._rng
+        starts = [move[rng.integers(len(move))] for move in hopeful[: 4 * self._size]]
+        corridors = (corridor_from(descent.problem.rules, descent.neighbourhood, choice, rng) for choice in starts)
+        together = dict.fromkeys([*self._pairs, *(tuple(sorted(states.items())) for states in corridors)])
+        self._try(self._by_hope(move for move in together if move not in descent.guesses)[: self._size], budget)
+
+    def move_singly(self, hopeful: list[Move], budget: Budget) -> None:
+        """Moves that nearly paid, and the next of those that have only a score."""
+        guesses = self._descent.guesses
+        known = (move for move in hopeful if move in guesses)
+        nearly = heapq.nsmallest(_REFRESHED_PER_ROUND, known, key=lambda move: guesses[move].rise)
+        left = [move for move in self._singles if move not in guesses]
+        self._try([*nearly, *left[: max(self._size, len(self._singles) // _ROUNDS_OF_SINGLES)]], budget)
+
+    def kick(self, hopeful: list[Move], budget: Budget) -> bool:
+        """Returns whether any move was left that had not been forced on the present design."""
+        descent, design = self._descent, self._descent.ledger.design
+        untried = (move for move in hopeful if self._kicked.get(move) != design)
+        kicks = sorted(untried, key=self._kicked.__contains__)[:_KICKS_PER_ROUND]
+        self._kicked.update(dict.fromkeys(kicks, design))
         work = functools.partial(kick, descent)
         for found in descent.ledger.share_out(work, kicks, ESTIMATES_PER_KICK, budget.part(0.8)):
             descent.note(found)
         descent.settle(budget)
-        if descent.ledger.meter.evaluations == seen and not (kicks and budget.part(0.8).evaluations >= seen + 1):
-            return
+        return bool(kicks)
+
+    def _try(self, moves: list[Move], budget: Budget) -> None:
+        self._descent.sweep(moves, budget.part(0.7))
+        self._descent.settle(budget)
+
+    def _by_hope(self, moves: Iterable[Move]) -> list[Move]:
+        """By what is at stake, less what the move alone would lose; shaken, so that seeds differ."""
+        listed, guesses, hurdle = list(moves), self._descent.guesses, self._descent.hurdle(1)
+        stakes, rises = np.zeros((2, len(listed)))
+        for place, move in enumerate(listed):
+            stakes[place] = stake = sum(self._scores.get(choice, 0.0) for choice in move)
+            own = [guesses[move]] if move in guesses else [guesses.get((one,)) for one in move]
+            rises[place] = sum(one.rise if one and one.rise < math.inf else stake / len(own) for one in own)
+        hopes = (stakes - 2 * rises.clip(max=0)) ** 2 / (stakes + abs(rises) + hurdle)
+        order = np.argsort(-hopes * self._rng.lognormal(0, 0.3, len(listed)), kind="stable")
+        return [listed[place] for place in order.tolist()]
 
 
 def by_score(rules: Rules, scores: Mapping[Choice, float]) -> list[Choice]:

@@ -63,6 +63,7 @@ def _search_near(setup: Setup, problem: Problem, plan: Plan, search: Search, dea
     if problem.guards._replace(min_pays_share=0) == usual.guards._replace(min_pays_share=0):
         return held_stage(scales)
     start = held_stage(scales)
+    problem.enforce_search_limits(admits_anchor=True)
     descent = Descent(ledger := Ledger(problem, threads), setup.neighbourhood, setup.today_cost)
     # Where only a limit is lifted, other moves would credit it with what the search merely missed.
     is_open = (
@@ -93,6 +94,7 @@ def _search_near(setup: Setup, problem: Problem, plan: Plan, search: Search, dea
     budget = Budget(ledger.meter, count, 0.7 * (deadline - working_clock()))
     descent.sweep(moves, budget.part(0.6))
     descent.settle(budget)
+    problem.enforce_limits()
     if scales.design != plan.design:
         Pruner(scales, setup.neighbourhood).prune(solves_all=False)
     return min(start, held_stage(scales), key=lambda stage: stage.cost + problem.price(stage.design))

@@ -6,11 +6,11 @@ import numpy as np
 
 from geoplan.common.arrays import Flags, Floats, Integers
 from geoplan.common.jit import kernel
-from geoplan.equilibrium.arrays import NONE, SIGNAL_QUEUE, Supply, Traffic
+from geoplan.equilibrium.arrays import NONE, Supply, Traffic
 from geoplan.equilibrium.model import Model, link_km
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.planning.oneway.safeguards.settings import Safeguards
-from geoplan.results.measures import CONGESTED_SATURATION
+from geoplan.planning.oneway.safeguards.strain import strain_and_queue
 from geoplan.streets.road_classes import QUEUED_VEHICLE_KM, ZONE_ACCESS
 from geoplan.streets.twins import NO_TWIN
 
@@ -18,10 +18,9 @@ LOCAL_CLASSES = ("residential", "living_street")
 GROWTH = 0.1  # that a local street may always have
 PROTECTED_GROWTH = 0.5  # vehicles an hour: no more than rounding
 
-_MOST_GIVE_WAY_SATURATION = 0.8  # SUMO's drivers give up sooner there than at signals: docs/validation.md
-_SATURATION_GROWTH, _QUEUE_GROWTH = 1.03, 1.1  # for a link that is beyond its limit today
-_QUEUE_PEAKING = 3.0  # the 95th percentile of a random queue, over its mean
-_MARGIN = 0.05  # of the growth allowed, kept in hand since a search's flows are not exact
+_SATURATION_GROWTH, _QUEUE_GROWTH = 1.05, 1.1  # for a link that is beyond its limit today
+_MARGIN = 0.025  # of the growth allowed, kept in hand since a search's flows are not exact
+_SEARCH_MARGIN = 0.02  # of a limit
 
 
 class Limits(NamedTuple):
@@ -81,9 +80,15 @@ def make_limits(model: Model, twin: Integers, today: Pressure, vehicles: Floats,
     most = most_flow(vehicles, links["road_class"].isin(LOCAL_CLASSES).to_numpy(), is_protected, guards.max_local_flow)
     load = today.load + np.where(is_protected, 0.5, 1 - _MARGIN) * (most - vehicles)
     is_limited = guards.limits_queues & ~links["road_class"].isin(ZONE_ACCESS).to_numpy()
-    strain = np.maximum(0.99, _SATURATION_GROWTH * today.strain)
+    strain = np.maximum(1.0, _SATURATION_GROWTH * today.strain)
     queue = np.maximum(link_km(model) / QUEUED_VEHICLE_KM, _QUEUE_GROWTH * today.queue + 0.5)
     return Limits(twin, load, np.where(is_limited, strain, np.inf), np.where(is_limited, queue, np.inf))
+
+
+def narrowed(limits: Limits, today: Pressure) -> Limits:
+    """For a search. It ends hard against its limits, where no change could be taken back without breaking one."""
+    load = today.load + (1 - _SEARCH_MARGIN) * (limits.load - today.load)
+    return Limits(limits.twin, load, *((1 - _SEARCH_MARGIN) * most for most in (limits.strain, limits.queue)))
 
 
 def admitting(limits: Limits, pressure: Pressure) -> Limits:
@@ -92,26 +97,11 @@ def admitting(limits: Limits, pressure: Pressure) -> Limits:
 
 
 @kernel
-def _strain_and_queue(supply: Supply, traffic: Traffic, index: int) -> tuple[float, float]:
-    """Of a turn's link or lane group, whichever is worse. The queue is at its longest in a cycle."""
-    turn = supply.turns[index]
-    strain = traffic.levels[turn["link"]]["load"] / supply.elements[turn["link"]]["capacity"] / CONGESTED_SATURATION
-    if turn["group"] == NONE:
-        return strain, 0.0
-    group, level = supply.elements[turn["group"]], traffic.levels[turn["group"]]
-    saturation, per_lane = level["load"] / group["capacity"], level["load"] / turn["lanes"]
-    if group["kind"] != SIGNAL_QUEUE:
-        return max(strain, saturation / _MOST_GIVE_WAY_SATURATION), _QUEUE_PEAKING * per_lane * level["cost"]
-    red = group["cycle"] * (1.0 - group["green_ratio"])
-    return max(strain, saturation / CONGESTED_SATURATION), per_lane * (red + level["cost"])
-
-
-@kernel
 def _measure(supply: Supply, traffic: Traffic, pressure: Pressure) -> None:
     for index in range(len(supply.turns)):
         link = supply.turns[index]["link"]
         if link != NONE and supply.turns[index]["is_open"]:
-            strain, queue = _strain_and_queue(supply, traffic, index)
+            strain, queue = strain_and_queue(supply, traffic, index)
             pressure.strain[link], pressure.queue[link] = (
                 max(pressure.strain[link], strain),
                 max(pressure.queue[link], queue),
@@ -130,8 +120,10 @@ def _excess(limits: Limits, supply: Supply, traffic: Traffic, junctions: Integer
                 counted, twin = link, limits.twin[link]
                 load = traffic.levels[link]["load"] + (traffic.levels[twin]["load"] if twin != NO_TWIN else 0.0)
                 excess += max(load - limits.load[link], 0.0)
-            strain, queue = _strain_and_queue(supply, traffic, index)
+            if traffic.flow[index] <= 0.0:
+                continue
+            strain, queue = strain_and_queue(supply, traffic, index)
             over = max(strain / limits.strain[link], queue / limits.queue[link])
             if over > 1.0:
-                excess += max(traffic.flow[index], 0.0) * (1.0 - 1.0 / over)
+                excess += traffic.flow[index] * (1.0 - 1.0 / over)
     return excess

@@ -14,7 +14,7 @@ from geoplan.planning.oneway.streets.street_map import BACKWARD, FORWARD, Street
 from geoplan.planning.oneway.streets.ways_round import find_ways_round
 from geoplan.results.flows import link_flows
 
-_DELAY_SHARE_ON_STREET, _DELAY_SHARE_AT_JUNCTIONS = 0.4, 0.1  # that a change may hope to remove
+_DELAY_SHARE_ON_STREET, _DELAY_SHARE_AT_JUNCTIONS = 0.4, 0.5  # that a change may hope to remove
 _CLOSED_WAYS = {FORWARD: 1, BACKWARD: 0}
 
 
