@@ -39,7 +39,8 @@ _WINDOW_DOUBT = 0.1  # of the cost of the traffic that moves: what a wider windo
 # The usual error, as shares of that cost and of the wait at stake in coordinated signals: `benchmarks.estimates ranks`.
 _QUICK_ERRORS, _CAREFUL_ERRORS = (0.05, 0.15), (0.03, 0.1)
 _MOST_ERRORS = 2.0  # above the threshold by more, a patch is of no interest
-_MOST_SEARCHES = 4
+_SEARCH_DOUBTS = (0.3, 0.05, 0.05, 0.0)  # of the cost moved: what more searches may take off, after each
+_MOST_SEARCHES = len(_SEARCH_DOUBTS)
 _TABLE_SIZE = 1 << 22
 _LEAST_COST = 1e-4  # of a usual turn's, so that no way goes round a free loop
 
@@ -148,7 +149,7 @@ class Probe:
         gather_stretches(ground.anchor, window, detours, self._store)
         found = (ground.graph, ground.turn_key, trial.traffic.cost, ground.anchor, window, ground.least_cost)
         rise, wanted = (math.inf, 0.0, 0.0), tolerance
-        for search in range(_MOST_SEARCHES):
+        for search, doubt in enumerate(_SEARCH_DOUBTS):
             if not add_detours(*found, wanted / ground.anchor.trips.sum(), detours, self._store) and search:
                 break
             self._balance(wanted)
@@ -156,7 +157,7 @@ class Probe:
                 retime_touched(trial, before.flow, ground.timed_for, touched, len(patch.junctions), ground.cycles)
             last, rise = rise, rise_of(trial, before, ground.lengths, touched)
             wanted = max(tolerance, 0.1 * (rise[0] - threshold)) if rise[0] < math.inf else math.inf
-            if abs(rise[0] - last[0]) <= 3 * wanted or wanted == math.inf:
+            if abs(rise[0] - last[0]) <= 3 * wanted or doubt * rise[2] < max(tolerance, rise[0] - threshold):
                 break
         return rise
 

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from geoplan.planning.oneway.objective import Objective
 from geoplan.planning.oneway.streets.constraints import Rules
 from geoplan.planning.oneway.streets.designs import Choice, Design
-from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
+from geoplan.planning.oneway.streets.neighbourhood import Heading, Neighbourhood
 from geoplan.planning.oneway.streets.street_map import BACKWARD, FORWARD, SENSE, TWO_WAY
 
 Change = tuple[tuple[int, str, str], ...]  # streets, each with its state before and after
@@ -151,15 +152,21 @@ def pair_moves(rules: Rules) -> list[dict[int, str]]:
 
 
 def corridor_from(
-    rules: Rules, neighbourhood: Neighbourhood, first: Choice, rng: np.random.Generator
+    rules: Rules,
+    neighbourhood: Neighbourhood,
+    first: Choice,
+    rng: np.random.Generator,
+    scores: Mapping[Choice, float] | None = None,
 ) -> dict[int, str]:
-    """A street's state, and the same for a random run of streets that carry on from it.
+    """A street's state, and the same for a random run of streets that carry on from it: mostly those that score well.
 
     Widening one street of a route only moves its queue to the next, so single moves miss such gains.
     """
-    states, way = {}, SENSE[first[1]]
-    for index, sense in neighbourhood.corridor((first[0], way or 1), rng, _CORRIDOR_GROWTH):
-        state = (FORWARD if sense > 0 else BACKWARD) if way else TWO_WAY
-        if state in rules.streets[index].allowed:
-            states[index] = state
-    return states | dict([first])
+    way = SENSE[first[1]]
+
+    def choice(heading: Heading) -> Choice:
+        return heading[0], (FORWARD if heading[1] > 0 else BACKWARD) if way else TWO_WAY
+
+    weight = (lambda heading: scores.get(choice(heading), 0.0) + 1e-30) if scores else None
+    run = map(choice, neighbourhood.corridor((first[0], way or 1), rng, _CORRIDOR_GROWTH, weight))
+    return {index: state for index, state in run if state in rules.streets[index].allowed} | dict([first])

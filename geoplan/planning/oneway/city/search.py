@@ -17,7 +17,7 @@ from geoplan.search.budget import Budget
 _FIRST_WAVE = 512
 _FIRST_SINGLES = 0.3  # the share with the best scores, which holds most of the gain
 _SWEEP_SHARE = 0.55  # of the budget, for those before any other kind of move
-_ROUNDS_OF_SINGLES = 5  # over which the rest are spread
+_ROUNDS_OF_SINGLES = 10  # over which the rest are spread
 _MOVES_PER_ROUND, _KICKS_PER_ROUND, _REFRESHED_PER_ROUND, _VENTURES_PER_ROUND = 96, 8, 32, 12
 
 
@@ -60,7 +60,8 @@ class _Rounds:
         """Couplets, and corridors that start from hopeful moves."""
         descent, rng = self._descent, self._rng
         starts = [move[rng.integers(len(move))] for move in hopeful[: 4 * self._size]]
-        corridors = (corridor_from(descent.problem.rules, descent.neighbourhood, choice, rng) for choice in starts)
+        rules, neighbourhood = descent.problem.rules, descent.neighbourhood
+        corridors = (corridor_from(rules, neighbourhood, choice, rng, self._scores) for choice in starts)
         together = dict.fromkeys([*self._pairs, *(tuple(sorted(states.items())) for states in corridors)])
         self._try(self._by_hope(move for move in together if move not in descent.guesses)[: self._size], budget)
 

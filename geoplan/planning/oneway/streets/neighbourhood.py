@@ -1,7 +1,7 @@
 """Which streets bear on each other."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import networkx as nx
 import numpy as np
@@ -49,13 +49,21 @@ class Neighbourhood:
         """Those streets, the nearest to this one first."""
         return sorted(others, key=self._ends.distances(index).min(axis=(0, 2)).__getitem__)
 
-    def corridor(self, first: Heading, rng: np.random.Generator, going_on: float) -> list[Heading]:
-        """A random run of streets through this one, all taken the same way. It grows with this probability."""
+    def corridor(
+        self, first: Heading, rng: np.random.Generator, going_on: float, weight: Callable[[Heading], float] | None = None
+    ) -> list[Heading]:
+        """A random run of streets through this one, all taken the same way. It grows with this probability.
+
+        At a fork each street is as likely as its `weight`, which is above 0.
+        """
         run = [first]
         for way in (1, -1):
             index, sense = first
             while (onward := self.onward[index, sense * way]) and rng.random() < going_on:
-                index, taken = onward[rng.integers(len(onward))]
+                if weight:
+                    index, taken = max(onward, key=lambda one: weight((one[0], one[1] * way)) / rng.exponential())
+                else:
+                    index, taken = onward[rng.integers(len(onward))]
                 sense = taken * way
                 if any(index == other for other, _ in run):
                     break
