@@ -25,7 +25,9 @@ class Estimator:
     def release(self) -> None:
         """Free what that made."""
 
-    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False) -> Outcome:
+    def estimate(
+        self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False
+    ) -> Outcome:
         """To within about `tolerance`, or roughly if it is above `threshold`."""
         return self._evaluator.evaluate(design, tolerance, threshold)
 
@@ -62,7 +64,9 @@ class LocalEstimator(Estimator):
         if len(self._evaluator.periods[0].lengths) > _MANY_TURNS:
             return_free_memory()
 
-    def estimate(self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False) -> Outcome:
+    def estimate(
+        self, design: Design, tolerance: float, threshold: float = math.inf, *, is_quick: bool = False
+    ) -> Outcome:
         """The answer depends on the anchor and the arguments alone."""
         periods, anchor = self._evaluator.periods, self._evaluator.anchor
         if design == anchor:

@@ -119,7 +119,8 @@ class Problem:
             return limits
         evaluator.restart(self.start, self.fine)  # what the rules force is not held against a design
         return [
-            _TwoLimits(*(admitting(one, now) for one in own)) for own, now in zip(limits, self._pressures(), strict=True)
+            _TwoLimits(*(admitting(one, now) for one in own))
+            for own, now in zip(limits, self._pressures(), strict=True)
         ]
 
     def _pressures(self) -> list[Pressure]:

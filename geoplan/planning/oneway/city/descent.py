@@ -81,7 +81,9 @@ class Descent:
         self.guesses.update(guesses)
         self._fresh.update(guesses)
 
-    def guess(self, design: Design, tally: Tally, most_rise: float | None = None, *, is_quick: bool = True) -> Guess | None:
+    def guess(
+        self, design: Design, tally: Tally, most_rise: float | None = None, *, is_quick: bool = True
+    ) -> Guess | None:
         """For any design near the present one. It is rough if it rises by more than pays, or than `most_rise`."""
         added, cost = len(design.changes) - len(self.ledger.design.changes), self.ledger.cost
         most_rise = -_BENEFIT_OF_DOUBT * self.hurdle(added) if most_rise is None else most_rise
@@ -94,7 +96,9 @@ class Descent:
         """Take moves until none is estimated to pay."""
         while not budget.is_spent:
             disturbed, self._disturbed = self._disturbed, set()
-            self.sweep([one for one in self.single_moves(sorted(disturbed)) if one not in self._fresh], budget.part(0.3))
+            self.sweep(
+                [one for one in self.single_moves(sorted(disturbed)) if one not in self._fresh], budget.part(0.3)
+            )
             hopeful = sorted(filter(self._may_pay, self.guesses), key=self._net_rise)
             hopeful = [move for move in hopeful if not self._is_checked(move) or self._may_fit(move)]
             hopeful = hopeful[: _CHECKED_PER_MOVE * self._batch]

@@ -14,6 +14,7 @@ from geoplan.planning.oneway.safeguards.cases import Case
 
 FEWEST_CASES = 5  # on which a share is given
 _CASE_TOLERANCE = 2.0  # resolutions
+_LEAST_SEEN = 0.5  # of a group's worth: if its estimate shows less, each case solves it in full, unless time is limited
 
 
 def weigh_in_cases(
@@ -22,7 +23,7 @@ def weigh_in_cases(
     """For each group, what would be lost without it as the study is, and then in each case that there is time for."""
     designs = [scales.without(group) for group in losses]
     tolerance, rows = _CASE_TOLERANCE * scales.problem.resolution, []
-    started = working_clock()
+    started, unseen = working_clock(), list[int]()
     for number, case in enumerate([Case(), *cases]):
         usual_seconds = (working_clock() - started) / max(number, 1)
         if working_clock() + usual_seconds >= scales.deadline:
@@ -30,7 +31,12 @@ def weigh_in_cases(
         progress("Trying the plan under other assumptions", number / (len(cases) + 1))
         if case.varied:
             scales.assume(case, tolerance)
-        rows.append([cost - scales.cost for cost in scales.estimated(designs, within_limits=False)])
+        costs = scales.estimated(designs, within_limits=False)
+        if not rows and scales.deadline == math.inf and scales.problem.is_local:
+            unseen = [at for at, loss in enumerate(losses.values()) if costs[at] - scales.cost < _LEAST_SEEN * loss]
+        for place in unseen:
+            costs[place] = scales.solved(designs[place], scales.problem.resolution, within_limits=False)
+        rows.append([cost - scales.cost for cost in costs])
     if len(rows) > 1:
         scales.assume(Case(), scales.problem.fine)
     if len(rows) <= min(FEWEST_CASES, len(cases)):

@@ -100,7 +100,15 @@ class Pruner:
         most = 2 if self._scales.is_hurried else len(others).bit_length()
         for larger in (*tried, *(group.union(others[: 2**power]) for power in range(1, most + 1))):
             if self._can_go(larger):
-                return larger
+                return self._trimmed(larger, [other for other in others if other in larger])
+        return group
+
+    def _trimmed(self, group: Group, added: list[int]) -> Group:
+        """Without those of the added streets that merely lay on the way to its partners."""
+        for index in added[::-1] if len(added) > 1 else ():
+            smaller = group - self._with_linked(index)
+            if not self._scales.is_hurried and smaller >= group.difference(added) and self._can_go(smaller):
+                group = smaller
         return group
 
     def _can_go(self, group: Group) -> bool:

@@ -34,12 +34,14 @@ class Scales:
         """Whether the time for the present task is up."""
         return working_clock() >= self.deadline
 
-    def solved(self, design: Design, tolerance: float, threshold: float = math.inf) -> float:
+    def solved(
+        self, design: Design, tolerance: float, threshold: float = math.inf, *, within_limits: bool = True
+    ) -> float:
         """A design's cost from a full solve; infinite if it is not feasible, or breaks a rule or a limit."""
         if not self.problem.rules.allow(design):
             return math.inf
         outcome = self._evaluator.evaluate(design, tolerance, threshold)
-        return outcome.cost if design == self.problem.start else outcome.allowed_cost
+        return outcome.cost if design == self.problem.start or not within_limits else outcome.allowed_cost
 
     def estimated(self, designs: Sequence[Design], *, within_limits: bool = True) -> list[float]:
         """The same, the quickest way."""

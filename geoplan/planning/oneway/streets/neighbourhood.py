@@ -50,7 +50,11 @@ class Neighbourhood:
         return sorted(others, key=self._ends.distances(index).min(axis=(0, 2)).__getitem__)
 
     def corridor(
-        self, first: Heading, rng: np.random.Generator, going_on: float, weight: Callable[[Heading], float] | None = None
+        self,
+        first: Heading,
+        rng: np.random.Generator,
+        going_on: float,
+        weight: Callable[[Heading], float] | None = None,
     ) -> list[Heading]:
         """A random run of streets through this one, all taken the same way. It grows with this probability.
 

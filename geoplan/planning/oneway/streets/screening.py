@@ -14,7 +14,8 @@ from geoplan.planning.oneway.streets.street_map import BACKWARD, FORWARD, Street
 from geoplan.planning.oneway.streets.ways_round import find_ways_round
 from geoplan.results.flows import link_flows
 
-_DELAY_SHARE_ON_STREET, _DELAY_SHARE_AT_JUNCTIONS = 0.4, 0.5  # that a change may hope to remove
+# What a change may hope to remove. Without a junction model, the delay at its ends is other links' congestion.
+_DELAY_SHARE_ON_STREET, _DELAY_SHARE_AT_JUNCTIONS, _DELAY_SHARE_AT_NODES = 0.4, 0.5, 0.1
 _CLOSED_WAYS = {FORWARD: 1, BACKWARD: 0}
 
 
@@ -49,7 +50,8 @@ def score_changes(street_map: StreetMap, streets: Sequence[Street], loads: Loads
     lost_at = pd.Series(loads.lost[:-1]).groupby(arrivals).sum().to_dict()
     ways_round = find_ways_round(street_map, [street.pieces for street in streets], loads.cost[:-1], loads.flow[:-1])
     flow, lost, cost = (column.tolist() for column in loads)
-    scores = {}
+    has_junctions, scores = street_map.study.settings.network.junction_model, {}
+    share_at_ends = _DELAY_SHARE_AT_JUNCTIONS if has_junctions else _DELAY_SHARE_AT_NODES
     for index, (street, round_cost, round_flow) in enumerate(
         zip(streets, *(one.tolist() for one in ways_round), strict=True)
     ):
@@ -58,7 +60,7 @@ def score_changes(street_map: StreetMap, streets: Sequence[Street], loads: Loads
         is_open = [all(street_map.lanes_of(piece)[way] for piece in street.pieces) for way in (0, 1)]
         at_junctions = sum(lost_at.get(junction, 0.0) for junction in street_map.junctions(street.pieces))
         for state in street.allowed:
-            gain, loss = _DELAY_SHARE_AT_JUNCTIONS * at_junctions, 0.0
+            gain, loss = share_at_ends * at_junctions, 0.0
             for way, rows in enumerate(ways):
                 extra = max(round_cost[way] - direct, 0.0)
                 if way == _CLOSED_WAYS.get(state):
