@@ -9,11 +9,14 @@ from scipy.stats import spearmanr
 import geoplan as gp
 from geoplan.equilibrium.solution import solve_periods
 from geoplan.planning.oneway import problem as problems
+from geoplan.planning.oneway.city.descent import Descent
+from geoplan.planning.oneway.city.ledger import Ledger
 from geoplan.planning.oneway.options import OneWayOptions
 from geoplan.planning.oneway.setup import Setup, read_inputs
 from geoplan.planning.oneway.streets.screening import link_loads
 from geoplan.planning.oneway.streets.street_map import StreetMap
 from geoplan.results.measures import measure
+from geoplan.search.budget import Budget
 from support.data import imported
 
 SAME = ("design", "evaluations", "full_evaluations", "screened", "total_cost")
@@ -26,13 +29,15 @@ def always_local(monkeypatch):
     monkeypatch.setattr(problems.Problem, "is_local", property(lambda self: self.options.evaluation == "local"))
 
 
-def single_changes(study, count):
-    """The rise in cost by estimate and by a full solve, for the most promising changes."""
+def setup_of(study):
     street_map, options = StreetMap(study), OneWayOptions(safeguards=False)
     today = solve_periods([study], options.gap, 1)
-    setup = Setup(
-        street_map, read_inputs(street_map, options), options, link_loads(today), measure(today)["total_cost"]
-    )
+    return Setup(street_map, read_inputs(street_map, options), options, link_loads(today), measure(today)["total_cost"])
+
+
+def single_changes(study, count):
+    """The rise in cost by estimate and by a full solve, for the most promising changes."""
+    setup = setup_of(study)
     problem, evaluator = setup.problem, setup.problem.evaluator
     choices = sorted(setup.scores, key=setup.scores.get, reverse=True)[:count]
     designs = [problem.rules.today.with_states(dict([choice])) for choice in choices]
@@ -48,6 +53,23 @@ def test_estimates_rank_changes_as_full_solves_do(helsinki, always_local):
     estimates, exact = single_changes(helsinki, 40)
     assert len(exact) >= 15 and spearmanr(estimates, exact).statistic > 0.95
     assert estimates.argmin() == exact.argmin() and estimates.min() == pytest.approx(exact.min(), rel=0.25)
+
+
+@pytest.mark.parametrize(("doubts", "is_taken"), [(0.5, True), (8.0, False)])
+def test_a_move_whose_estimate_is_wrong_is_solved_in_full_if_that_is_within_its_doubt(
+    helsinki, always_local, doubts, is_taken
+):
+    setup = setup_of(helsinki)
+    ledger = Ledger(setup.problem, 1)
+    ledger.restart(setup.problem.start)
+    descent, budget, today = Descent(ledger, setup.neighbourhood, ledger.cost), Budget(ledger.meter), ledger.cost
+    descent.sweep([(choice,) for choice in setup.scores], budget, is_quick=False)
+    best = min(descent.guesses, key=lambda move: descent.guesses[move].rise)
+    gain = -descent.guesses[best].rise
+    descent.guesses = {best: descent.guesses[best]._replace(rise=doubts * gain, doubt=gain)}
+    descent.settle(budget)
+    assert ledger.cost == today
+    assert descent.venture(1, budget) == is_taken == (best[0] in ledger.design.changes.items())
 
 
 @pytest.mark.slow

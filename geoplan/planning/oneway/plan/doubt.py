@@ -22,7 +22,7 @@ def weigh_in_cases(
 ) -> dict[Group, list[float]]:
     """For each group, what would be lost without it as the study is, and then in each case that there is time for."""
     designs = [scales.without(group) for group in losses]
-    tolerance, rows = _CASE_TOLERANCE * scales.problem.resolution, []
+    tolerance, rows = _CASE_TOLERANCE * scales.problem.resolution, list[list[float]]()
     started, unseen = working_clock(), list[int]()
     for number, case in enumerate([Case(), *cases]):
         usual_seconds = (working_clock() - started) / max(number, 1)
