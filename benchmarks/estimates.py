@@ -9,6 +9,7 @@ from scipy.stats import spearmanr
 from benchmarks.support import run_parts, show, study_of
 from geoplan.common.arrays import Floats
 from geoplan.equilibrium.solution import solve_periods
+from geoplan.planning.oneway.evaluator import Outcome
 from geoplan.planning.oneway.options import OneWayOptions
 from geoplan.planning.oneway.setup import Setup, read_inputs
 from geoplan.planning.oneway.streets.designs import Design
@@ -16,7 +17,7 @@ from geoplan.planning.oneway.streets.screening import link_loads
 from geoplan.planning.oneway.streets.street_map import StreetMap
 from geoplan.results.measures import measure
 
-_BEST, _SHORTLIST = 20, 60
+_BEST, _SHORTLIST = 20, 0.3
 
 
 def _setup(name: str) -> Setup:
@@ -25,35 +26,45 @@ def _setup(name: str) -> Setup:
     return Setup(street_map, read_inputs(street_map, options), options, link_loads(today), measure(today)["total_cost"])
 
 
-def _judged(judge: Callable[[Design], float], designs: Sequence[Design]) -> tuple[Floats, float]:
-    """With the milliseconds of processor time for each."""
+def _judged(judge: Callable[[Design], Outcome], designs: Sequence[Design]) -> tuple[Floats, Floats, float]:
+    """The costs, their stated errors, and the milliseconds of processor time for each."""
     started = time.process_time()
-    return np.array([judge(design) for design in designs]), 1000 * (time.process_time() - started) / len(designs)
+    costs, errors = np.array([judge(design)[:2] for design in designs]).T
+    return costs, errors, 1000 * (time.process_time() - started) / len(designs)
 
 
 def _compare(name: str) -> None:
     setup = _setup(name)
     problem, rules = setup.problem, setup.problem.rules
-    evaluator, estimator = problem.evaluator, problem.estimator(1)
+    evaluator, estimator, resolution = problem.evaluator, problem.estimator(1), problem.resolution
     choices = [choice for choice in setup.scores if choice[1] in rules.streets[choice[0]].allowed]
     designs = [rules.today.with_states(dict([choice])) for choice in choices]
     cost = evaluator.restart(rules.today, problem.fine).cost
     estimator.prepare()
-    _judged(lambda design: estimator.estimate(design, problem.resolution, cost).cost, designs)  # codes the junctions
-    local, local_ms = _judged(lambda design: estimator.estimate(design, problem.resolution, cost).cost, designs)
-    exact, exact_ms = _judged(lambda design: evaluator.evaluate(design, problem.resolution).cost, designs)
-    is_feasible = np.isfinite(exact)
-    matters = is_feasible & (np.abs(exact - cost) > problem.resolution)
-    best = set(np.argsort(exact)[:_BEST])
-    show(network=name, moves=is_feasible.sum(), that_matter=matters.sum(), local_ms=local_ms, full_ms=exact_ms)
-    for way, values in (("score", -np.array([setup.scores[choice] for choice in choices])), ("local", local)):
+
+    def estimated(*, is_quick: bool) -> tuple[Floats, Floats, float]:
+        return _judged(lambda design: estimator.estimate(design, resolution, cost, is_quick=is_quick), designs)
+
+    estimated(is_quick=True)  # codes the junctions
+    scores = -np.array([setup.scores[choice] for choice in choices])
+    found = {
+        "score": (scores, np.zeros(len(scores)), 0.0),
+        "quick": estimated(is_quick=True),
+        "careful": estimated(is_quick=False),
+    }
+    exact, _, exact_ms = _judged(lambda design: evaluator.evaluate(design, resolution), designs)
+    is_feasible, best = np.isfinite(exact), set(np.argsort(exact)[:_BEST])
+    gains = np.where(exact < cost - resolution, cost - exact, 0.0)
+    show(network=name, moves=is_feasible.sum(), that_pay=np.count_nonzero(gains), full_ms=exact_ms)
+    for way, (values, errors, milliseconds) in found.items():
         order = np.argsort(np.where(is_feasible, values, np.inf))
         show(
             way=way,
+            ms=milliseconds,
             rank_correlation=spearmanr(values[is_feasible], exact[is_feasible]).statistic,
-            of_those_that_matter=spearmanr(values[matters], exact[matters]).statistic,
             missed_of_20=len(best - set(order[:_BEST])),
-            missed_in_60=len(best - set(order[:_SHORTLIST])),
+            gain_in_first_30_per_cent=gains[order[: round(_SHORTLIST * is_feasible.sum())]].sum() / gains.sum(),
+            within_two_errors=np.mean(np.abs(values[is_feasible] - exact[is_feasible]) <= 2 * errors[is_feasible]),
         )
 
 

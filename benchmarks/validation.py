@@ -9,10 +9,16 @@ import pandas as pd
 import geoplan as gp
 from benchmarks.layouts import EAST, NORTH, SOUTH, WEST, corridor, crossroads, roundabout
 from benchmarks.support import downtown_portland, run_parts, show, study_of, timed
+from geoplan.equilibrium.solution import solve_periods
 from geoplan.junctions.plans import all_plans, with_only_plans
+from geoplan.planning.oneway.safeguards.limits import pressure_of
+from geoplan.planning.oneway.safeguards.strain import MOST_LANE_SATURATION
 from geoplan.simulation.verdict import judge_saving
+from geoplan.streets.network import shown_ids
+from geoplan.streets.twins import find_twins
 
 _SEEDS = 4
+_TOWN_SEEDS = {"Helsinki": 10, "Newport": 5, "Oslo": 5, "Portland": 5}
 _SIZEABLE = 0.005  # of total time, by the model
 _EACH_KIND = 4
 
@@ -99,9 +105,27 @@ def heavier() -> None:
         _town("Helsinki", 2, scale)
 
 
+def _approaches(name: str, seeds: int) -> pd.DataFrame:
+    """The busy links that end in a queue, with the manual's saturation, the cautious one, and SUMO's figures."""
+    study = study_of(name)
+    links, (solution,) = study.network.links, solve_periods([study], 1e-6)
+    strain = pd.Series(pressure_of(solution, find_twins(links)).strain, shown_ids(links, "link_id"))
+    found = gp.simulate(study, seeds=seeds, threads=1, workers=1).links.query("model_flow > 50 and model_delay > 1")
+    return found.assign(cautious=MOST_LANE_SATURATION * found["link_id"].map(strain))
+
+
+def weak_lanes() -> None:
+    """By each measure of saturation, the share of approaches on which SUMO loses over twice as long, and 15 s more."""
+    links = pd.concat([_approaches(name, seeds) for name, seeds in _TOWN_SEEDS.items()])
+    is_jammed = links["delay"] > np.maximum(2 * links["model_delay"], links["model_delay"] + 15)
+    for measure in ("saturation", "cautious"):
+        for span, own in is_jammed.groupby(pd.cut(links[measure], [0, 0.4, 0.6, 0.8, np.inf]), observed=False):
+            show(measure=measure, span=span, approaches=len(own), jammed=own.sum())
+
+
 def plans() -> None:
     """Each town's one-way plan, with the default options; and what is saved with no safeguards."""
-    for name, seeds in (("Helsinki", 10), ("Newport", 3), ("Oslo", 3), ("Portland", 3)):
+    for name, seeds in _TOWN_SEEDS.items():
         study = study_of(name)
         run, free = (gp.design_one_way(study, safeguards=is_on) for is_on in (True, False))
         found = gp.simulate(study, design=run, seeds=seeds).summary
@@ -158,4 +182,4 @@ def changes() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (junctions, corridors, towns, heavier, plans, changes)})
+    run_parts({part.__name__: part for part in (junctions, corridors, towns, heavier, weak_lanes, plans, changes)})

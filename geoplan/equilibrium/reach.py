@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from geoplan.common.arrays import Flags, Indices, Records
 from geoplan.common.jit import kernel
@@ -44,6 +46,23 @@ class Reach:
             _spread(backward, is_open, left, stack)
             _mark_links(self._graph, turns, entered, left, own)
         return usable
+
+    def joined_links(self, turns: Records, near: Flags | None = None) -> Flags:
+        """The links of the largest part within which a car can drive from any link to any other.
+
+        That is on streets alone, since no way leads through a zone. The part is measured among the links `near`.
+        """
+        graph, size = self._graph, len(self._graph.first_edge) - 1
+        is_open, is_entered = np.ascontiguousarray(turns["is_open"]), np.zeros(size, np.bool_)
+        _spread(self._layers[0][0], is_open, is_entered, np.empty(size, np.uint32))
+        links, is_kept = turns["link"][graph.turn], is_open[graph.turn] & is_entered[graph.tail]
+        first = np.append(0, np.cumsum(is_kept))[graph.first_edge].astype(np.int32)
+        matrix = csr_array((np.ones(first[-1]), graph.head[is_kept].astype(np.int32), first), shape=(size, size))
+        parts = connected_components(matrix, connection="strong")[1]
+        own = parts[graph.tail]
+        is_kept &= (own == parts[graph.head]) & (links != NONE)
+        sizes = np.bincount(own[is_kept], None if near is None else near[links[is_kept]], 1)
+        return np.bincount(links[is_kept & (own == sizes.argmax())], minlength=self._link_count) > 0
 
 
 @kernel

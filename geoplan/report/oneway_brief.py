@@ -9,6 +9,7 @@ from geoplan.report.parts import Point, cost_unit, noise_text, number, plural
 from geoplan.report.simulation import verdict_text
 from geoplan.report.transit import transit_finding
 from geoplan.results.run import Run
+from geoplan.streets.geometry import compass_word
 
 ASSUMPTIONS = {
     "demand_level": ("the amount of traffic", "count it on the main roads"),
@@ -20,7 +21,6 @@ ASSUMPTIONS = {
 _MOST_LISTED = 5
 _LEAST_SECONDS = 0.5
 _IDLE_FLOW = 20  # vehicles an hour
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def oneway_brief(run: Run) -> list[Point]:
@@ -53,8 +53,7 @@ def descriptions(run: Run) -> list[str]:
         way = f"towards node {nodes.split()[::step][-1]}"
         if line is not None:
             (x0, y0), (x1, y1) = shapely.get_coordinates(line)[[0, -1]][::step]
-            bearing = np.degrees(np.arctan2((x1 - x0) * np.cos(np.radians(y0)), y1 - y0))
-            way = f"{_COMPASS[round(bearing / 45) % 8]}bound"
+            way = f"{compass_word(np.degrees(np.arctan2((x1 - x0) * np.cos(np.radians(y0)), y1 - y0)))}bound"
         becomes = f"two-way, with most lanes {way}" if "mostly" in state else f"one-way {way}"
         texts.append(f"{street}: {'two-way' if state == 'two_way' else becomes}")
     return texts

@@ -86,6 +86,12 @@ def points_along(lines: Shapes, distance: Any) -> NDArray[np.float64]:
     return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
 
 
+def compass_word(bearing: float) -> str:
+    """Such as `north-east`. A street that runs nearly north or east is spoken of as if it did."""
+    words = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+    return words[(round(bearing / 45) if abs(bearing % 90 - 45) < 15 else 2 * round(bearing / 90)) % 8]
+
+
 def bearings(start: NDArray[np.float64], end: NDArray[np.float64]) -> NDArray[np.float64]:
     """Degrees clockwise from north."""
     return np.degrees(np.arctan2(*(end - start).T))  # type: ignore[no-any-return]

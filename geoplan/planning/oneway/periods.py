@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from geoplan.common.arrays import Floats, Integers
+from geoplan.common.arrays import Flags, Floats, Integers
 from geoplan.equilibrium.arrays import NONE, Supply, Traffic, copy_supply
 from geoplan.equilibrium.local.windows import Cells
 from geoplan.equilibrium.patches import Patch
@@ -37,6 +37,7 @@ class Period:
         self._usable_today = self._reach.usable_by_class(model.supply.turns)
         self._is_allowed = np.array([access_for(links, one, moment) != CLOSED for one in model.vehicles])
         self.twins = find_twins(links)
+        self._joined_today = self._joined(model.supply, None) if model.sites else None
         self.limits: Limits | None = None
         self.scaling: Scaling | None = None
 
@@ -75,11 +76,19 @@ class Period:
             is_needed[:, rows] = is_usable & [row in open_rows for row in rows]
         if (is_needed & ~self._reach.usable_by_class(supply.turns)).any():
             return False
+        # A zone's connector is no way out for those who live on a street.
+        if (today := self._joined_today) is not None and (today & ~self._joined(supply, today)).any():
+            return False
         return self._longest is None or bool((self._shortest_lengths(supply)[self.trips > 0] <= self._longest).all())
 
     def routes_all_trips(self, supply: Supply) -> bool:
         """Whether every trip has a route."""
         return bool(np.isfinite(self._shortest_lengths(supply)[self.trips > 0]).all())
+
+    def _joined(self, supply: Supply, near: Flags | None) -> Flags:
+        """By link: whether it or its twin leads to and from the rest of the town."""
+        is_joined = self._reach.joined_links(supply.turns, near)
+        return np.asarray(is_joined | np.append(is_joined, False)[self.twins])
 
     def _shortest_lengths(self, supply: Supply) -> Floats:
         return self.sweeper.skim(np.where(supply.turns["is_open"], self.lengths, np.inf))

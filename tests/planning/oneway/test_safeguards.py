@@ -214,3 +214,33 @@ def test_the_command_asks_sumo_and_says_so_first(study, sumo, tmp_path):
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
     places = [page.index(words) for words in ("What to do", "What it gains", "Who loses", "How sure")]
     assert places == sorted(places) and "Not simulated" not in page
+
+
+class TestAnEstateWithAZone:
+    """Its connectors lead to the estate and to the main road, so its trips could do without its streets."""
+
+    @staticmethod
+    def study(folder, ways_in):
+        town = Town().node(1, -400, 0).node(2, 0, 0).node(3, 200, 0).node(4, 600, 0)
+        town.node(5, 0, 200).node(6, 200, 200).node(7, 100, 400).way(1, [1, 2, 3, 4], name="Main Road")
+        town.way(2, [5, 6], name="Crescent").way(3, [6, 7], name="Rise").way(4, [7, 5], name="Hill")
+        for way, nodes in enumerate(ways_in, 5):
+            town.way(way, nodes, name=f"Gate {way}")
+        study = gp.import_study(town.write(folder), threads=1)
+        connectors = study.network.links.query("road_class == 'connector'")
+        assert connectors["to_node"].isin([5, 6, 7]).any()
+        return study
+
+    def test_its_only_way_in_is_not_proposed(self, tmp_path):
+        streets = gp.propose_streets(self.study(tmp_path, [[2, 5]]), threads=1)[0]["street"]
+        assert streets.str.startswith("Crescent").any() and not streets.str.startswith("Gate").any()
+
+    @pytest.mark.parametrize(("second", "is_feasible"), [("forward", False), ("backward", True)])
+    def test_it_keeps_a_way_out_by_road(self, tmp_path, second, is_feasible):
+        streets = pd.DataFrame({"street": ["A", "B"], "nodes": ["2 5", "3 6"], "allowed": ["forward", second]})
+        study = self.study(tmp_path, [[2, 5], [3, 6]])
+        if is_feasible:
+            assert len(design(study, streets=streets).changes) == 2
+        else:
+            with pytest.raises(gp.InputError, match="a way in and out"):
+                design(study, streets=streets)

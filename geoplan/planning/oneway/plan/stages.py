@@ -1,4 +1,4 @@
-"""An order of works in which every stage is feasible, within the limits, and no worse than today."""
+"""An order of works in which every stage is feasible, within the limits, and better than the one before."""
 
 import math
 from collections.abc import Mapping
@@ -53,6 +53,9 @@ def order_works(scales: Scales, losses: Mapping[Group, float]) -> list[Stage]:
                 break
         else:
             break
-        stages.append(held_stage(scales))
+        # A step that would lose is built together with the next, which it is there for.
+        while len(stages) > 1 and stages[-1].cost >= scales.cost:
+            stages.pop()
+        stages += [held_stage(scales)] * (stages[-1].cost < scales.cost)
         waiting, one_step = [group for group in waiting if group not in groups], working_clock() - started
     return stages[::-1]

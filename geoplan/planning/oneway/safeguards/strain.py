@@ -9,7 +9,7 @@ from geoplan.common.jit import kernel
 from geoplan.equilibrium.arrays import NONE, SIGNAL_QUEUE, Supply, Traffic
 from geoplan.results.measures import CONGESTED_SATURATION
 
-_MOST_LANE_SATURATION = 0.8
+MOST_LANE_SATURATION = 0.8
 _LEAST_GAP_SHARE = 0.5  # of the manual's capacity in gaps, that a busy stream is trusted to leave
 _LOOK_AHEAD_HOURS = 20 / 3600  # for a turn this near, drivers take its lane before the signal
 _MOST_STREETS_AHEAD = 8
@@ -26,11 +26,11 @@ def strain_and_queue(supply: Supply, traffic: Traffic, index: int) -> tuple[floa
     group, level = supply.elements[turn["group"]], traffic.levels[turn["group"]]
     saturation, per_lane = _cautious_load(supply, traffic, turn) / group["capacity"], level["load"] / turn["lanes"]
     if group["kind"] != SIGNAL_QUEUE:
-        return max(strain, saturation / _MOST_LANE_SATURATION), _QUEUE_PEAKING * per_lane * level["cost"]
+        return max(strain, saturation / MOST_LANE_SATURATION), _QUEUE_PEAKING * per_lane * level["cost"]
     if turn["lanes"] * turn["lane_share"] > 1.0:
         saturation = max(saturation, traffic.flow[index] * _busiest_lane(supply, traffic, index) / turn["capacity"])
     red = group["cycle"] * (1.0 - group["green_ratio"])
-    return max(strain, saturation / _MOST_LANE_SATURATION), per_lane * (red + level["cost"])
+    return max(strain, saturation / MOST_LANE_SATURATION), per_lane * (red + level["cost"])
 
 
 @kernel

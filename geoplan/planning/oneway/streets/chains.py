@@ -1,8 +1,10 @@
 """Joining pieces of road into the chains that a planner would call streets."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
 import shapely
 
@@ -91,16 +93,11 @@ class ChainFinder:
 
     def _dead_end_rows(self) -> list[int]:
         """Links that are the only way to where they lead. A street that ends in one may still change before it."""
-        street_map, rows = self.street_map, set[int]()
-        legs = {junction: len(leaving) for junction, leaving in street_map.leaving.items()}
-        ends = [junction for junction, count in legs.items() if count == 1]
-        for junction in ends:
-            for piece in street_map.leaving[junction]:
-                if piece.row not in rows:
-                    rows.update(row for row in piece if row != NO_TWIN)
-                    legs[other := street_map.ends(piece)[1]] -= 1
-                    ends += [other] * (legs[other] == 1)
-        return sorted(rows)
+        street_map, between = self.street_map, defaultdict[tuple[int, int], list[Piece]](list)
+        for piece in itertools.chain.from_iterable(street_map.leaving.values()):
+            between[street_map.ends(piece)].append(piece)
+        bridges = (between[ends] for ends in nx.bridges(nx.Graph(list(between))))
+        return [row for pieces in bridges if len(pieces) == 1 for row in pieces[0] if row != NO_TWIN]
 
     def _is_carriageway(self, rows: np.ndarray) -> Flags:
         """Whether each of these one-way links has the other side of its road beside it."""

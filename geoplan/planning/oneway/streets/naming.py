@@ -15,9 +15,8 @@ from geoplan.planning.oneway.streets.street_map import (
     Street,
     StreetMap,
 )
-from geoplan.streets.geometry import bearings, line_ends
+from geoplan.streets.geometry import bearings, compass_word, line_ends
 
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MOST_STEPS = 12  # from an end, in search of a name
 
 
@@ -42,9 +41,12 @@ def describe_change(street_map: StreetMap, street: Street, state: str) -> str:
     if street_map.has_shapes and street_map.links.crs:
         ends = line_ends(np.array([joined_line(street_map.lines, street.pieces)]))[::step]
         bearing = float(bearings(*ends)[0])
-        # Streets that run nearly north or east are spoken of as if they did.
-        point = round(bearing / 45) if abs(bearing % 90 - 45) < 15 else 2 * round(bearing / 90)
-        way = f"{_COMPASS[point % 8]}bound"
+        way = f"{compass_word(bearing)}bound"
+        if street_map.names[street.pieces[0].row]:
+            first, last = (
+                f"its {compass_word(bearing + turn)} end" if name.startswith("node ") else name
+                for name, turn in ((first, 180), (last, 0))
+            )
     if not SENSE[state]:
         becomes = "two-way" if state == TWO_WAY else f"two-way, with most lanes {way}"
     else:
