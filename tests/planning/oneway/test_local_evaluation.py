@@ -7,17 +7,12 @@ import pytest
 from scipy.stats import spearmanr
 
 import geoplan as gp
-from geoplan.equilibrium.solution import solve_periods
 from geoplan.planning.oneway import problem as problems
 from geoplan.planning.oneway.city.descent import Descent
 from geoplan.planning.oneway.city.ledger import Ledger
-from geoplan.planning.oneway.options import OneWayOptions
-from geoplan.planning.oneway.setup import Setup, read_inputs
-from geoplan.planning.oneway.streets.screening import link_loads
-from geoplan.planning.oneway.streets.street_map import StreetMap
-from geoplan.results.measures import measure
 from geoplan.search.budget import Budget
 from support.data import imported
+from support.oneway import setup_of
 
 SAME = ("design", "evaluations", "full_evaluations", "screened", "total_cost")
 SHORT = {"max_evaluations": 120, "cases": 0}
@@ -27,12 +22,6 @@ SHORT = {"max_evaluations": 120, "cases": 0}
 def always_local(monkeypatch):
     """Small problems are otherwise solved in full."""
     monkeypatch.setattr(problems.Problem, "is_local", property(lambda self: self.options.evaluation == "local"))
-
-
-def setup_of(study):
-    street_map, options = StreetMap(study), OneWayOptions(safeguards=False)
-    today = solve_periods([study], options.gap, 1)
-    return Setup(street_map, read_inputs(street_map, options), options, link_loads(today), measure(today)["total_cost"])
 
 
 def single_changes(study, count):

@@ -2,14 +2,18 @@
 
 import json
 import math
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 import shapely
 
 import geoplan as gp
+from geoplan.planning.oneway.plan.pruning import Pruner
+from geoplan.planning.oneway.plan.scales import Scales
 from geoplan.report.oneway_brief import oneway_brief
 from support.command import geoplan
+from support.oneway import setup_of
 from support.towns import Town, grid_town
 from support.transit import used, with_route
 
@@ -100,6 +104,14 @@ class TestResidents:
     def test_a_local_street_stays_within_its_limit(self, study, limit, is_changed):
         run = design(study, max_local_flow=limit)
         assert flow_on(run, "Back Lane") == pytest.approx(60 * is_changed, abs=0.1)
+
+    @pytest.mark.parametrize(("limit", "is_kept"), [(55, False), (65, True)])
+    def test_a_plan_that_has_drifted_beyond_it_gives_up_the_change_to_blame(self, study, limit, is_kept):
+        setup = setup_of(study, streets=pd.DataFrame(ONLY_HIGH), max_local_flow=limit)
+        problem, scales = setup.problem, Scales(setup.problem, setup.today_cost, 1)
+        problem.evaluator.restart(problem.start.with_states({0: "forward"}), problem.fine)
+        assert Pruner(scales, setup.neighbourhood).meet_limits({frozenset([0]): 1.0}) != is_kept
+        assert bool(scales.design.changes) == is_kept and not scales.is_beyond_limits
 
     def test_other_streets_have_no_such_limit(self, tmp_path):
         assert len(design(study_of(tmp_path, town("tertiary")), max_local_flow=10).changes) == 1
@@ -192,6 +204,7 @@ class TestWhatAChangeMustEarn:
     def test_each_stage_can_be_applied_and_is_no_worse_than_today(self, grid, free):
         today, plans = free.summary["baseline"]["total_cost"], free.tables["plans"]
         assert list(plans["changes"]) == [1, 2, 3] == list(free.changes["stage"])
+        assert plans["saving"].is_monotonic_increasing
         for plan in plans.itertuples():
             summary = gp.assign(gp.apply_design(grid, free, plan=plan.plan), gap=1e-9).summary
             assert today - summary["total_cost"] == pytest.approx(plan.saving, rel=1e-3) and plan.saving > 0
@@ -227,9 +240,11 @@ class TestAnEstateWithAZone:
         for way, nodes in enumerate(ways_in, 5):
             town.way(way, nodes, name=f"Gate {way}")
         study = gp.import_study(town.write(folder), threads=1)
-        connectors = study.network.links.query("road_class == 'connector'")
-        assert connectors["to_node"].isin([5, 6, 7]).any()
-        return study
+        # The zone that has no connector to the main road would be cut off, which is another test.
+        estate, trips = study.network.links.query("road_class == 'connector' and to_node == 7"), study.trips().copy()
+        is_inside = study.zones["node_id"].isin(estate["from_node"]).to_numpy()
+        trips[is_inside] = trips[:, is_inside] = 0.0
+        return replace(study, matrices=dict.fromkeys(study.matrices, trips))
 
     def test_its_only_way_in_is_not_proposed(self, tmp_path):
         streets = gp.propose_streets(self.study(tmp_path, [[2, 5]]), threads=1)[0]["street"]
@@ -244,3 +259,11 @@ class TestAnEstateWithAZone:
         else:
             with pytest.raises(gp.InputError, match="a way in and out"):
                 design(study, streets=streets)
+
+
+def test_an_end_with_no_other_name_near_it_is_known_by_the_compass(tmp_path):
+    roads = town()
+    for way in (1, 3, 4):
+        del roads.ways[way][1]["name"]
+    (description,) = gp.design_one_way(study_of(tmp_path, roads), **QUICK).changes["description"]
+    assert description == "High Street, from its west end to its east end: one-way eastbound"

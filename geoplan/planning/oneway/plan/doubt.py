@@ -14,7 +14,8 @@ from geoplan.planning.oneway.safeguards.cases import Case
 
 FEWEST_CASES = 5  # on which a share is given
 _CASE_TOLERANCE = 2.0  # resolutions
-_LEAST_SEEN = 0.5  # of a group's worth: if its estimate shows less, each case solves it in full, unless time is limited
+_MOST_MISJUDGED = 0.5  # of a group's worth: if its estimate is out by more, each case solves it in full
+_MOST_SOLVED_IN_HASTE = 2
 
 
 def weigh_in_cases(
@@ -32,13 +33,14 @@ def weigh_in_cases(
         if case.varied:
             scales.assume(case, tolerance)
         costs = scales.estimated(designs, within_limits=False)
-        if not rows and scales.deadline == math.inf and scales.problem.is_local:
-            unseen = [at for at, loss in enumerate(losses.values()) if costs[at] - scales.cost < _LEAST_SEEN * loss]
+        if not rows and scales.problem.is_local:
+            unseen = _unseen([cost - scales.cost for cost in costs], list(losses.values()))
+            unseen = unseen[: None if scales.deadline == math.inf else _MOST_SOLVED_IN_HASTE]
         for place in unseen:
             costs[place] = scales.solved(designs[place], scales.problem.resolution, within_limits=False)
         rows.append([cost - scales.cost for cost in costs])
     if len(rows) > 1:
-        scales.assume(Case(), scales.problem.fine)
+        scales.end_cases()
     if len(rows) <= min(FEWEST_CASES, len(cases)):
         return {}
     # An estimate that flatters a group as the study is would do so in every case.
@@ -46,6 +48,12 @@ def weigh_in_cases(
         group: [one - (own[0] - loss if loss < own[0] < math.inf else 0.0) for one in own]
         for (group, loss), own in zip(losses.items(), zip(*rows, strict=True), strict=True)
     }
+
+
+def _unseen(estimates: Sequence[float], losses: Sequence[float]) -> list[int]:
+    """The groups, by position, whose worth an estimate does not show; the most valuable first."""
+    unseen = (at for at, loss in enumerate(losses) if abs(estimates[at] - loss) > _MOST_MISJUDGED * loss)
+    return sorted(unseen, key=losses.__getitem__, reverse=True)
 
 
 def pays_share(losses: Sequence[float]) -> float:

@@ -1,7 +1,7 @@
 """Keeping only the changes, and groups of changes, that earn their place."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import networkx as nx
 
@@ -34,15 +34,14 @@ class Pruner:
             groups = self._groups()
             weak = self._weak()
             if weak and scales.is_hurried:
-                if not self.take_back(Group().union(*weak)) and not self.take_back(weak[0]):
-                    self._losses[weak[0]] = math.inf
+                if not self.take_back(Group().union(*weak)):
+                    self.take_back(weak[0])
                 continue
             unsolved = [
                 group for group in (*weak[:1], *groups * solves_all) if self._solved_at.get(group) != scales.design
             ]
             if weak and weak[0] not in unsolved:
-                if not self.take_back(weak[0]):
-                    self._losses[weak[0]] = math.inf
+                self.take_back(weak[0])
             elif unsolved and not scales.is_hurried:
                 for group in unsolved[:1] if weak else unsolved:
                     if not scales.is_hurried:
@@ -51,17 +50,30 @@ class Pruner:
                 return {group: loss if (loss := self._losses[group]) < math.inf else math.nan for group in groups}
 
     def take_back(self, group: Group) -> bool:
-        """Returns whether that was possible."""
-        if not self._scales.move_to(self._scales.without(group)):
-            return False
-        near = self.near(group)
-        self._losses = {one: loss for one, loss in self._losses.items() if one.isdisjoint(near) and loss < math.inf}
-        self._solved_at = {one: design for one, design in self._solved_at.items() if one in self._losses}
-        return True
+        """Returns whether that was possible. If not, the next pruning looks for partners with which it is."""
+        if is_possible := self._scales.move_to(self._scales.without(group)):
+            self._forget_near(group)
+        elif group in self._losses:
+            self._losses[group], self._solved_at[group] = math.inf, self._scales.design
+        return is_possible
+
+    def meet_limits(self, losses: Mapping[Group, float]) -> bool:
+        """Take back some of these, the least valuable first, while a limit is broken. Returns whether any was."""
+        scales, before = self._scales, self._scales.design
+        groups = sorted((group for group in losses if not math.isnan(losses[group])), key=losses.__getitem__)
+        while scales.is_beyond_limits and (group := Group(scales.shed(groups))):
+            groups.remove(group)
+            self._forget_near(group)
+        return scales.design != before
 
     def near(self, group: Group) -> set[int]:
         """Its streets, and those that they bear on."""
         return {other for index in group for other in (index, *self._neighbourhood.nearest(index, _NEAR_STREETS))}
+
+    def _forget_near(self, group: Group) -> None:
+        near = self.near(group)
+        self._losses = {one: loss for one, loss in self._losses.items() if one.isdisjoint(near) and loss < math.inf}
+        self._solved_at = {one: design for one, design in self._solved_at.items() if one in self._losses}
 
     def _groups(self) -> list[Group]:
         """Changes belong together if one cannot go back without another, or would do harm without it."""

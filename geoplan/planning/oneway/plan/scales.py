@@ -1,7 +1,7 @@
 """Weighing designs against one that is held at equilibrium."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from geoplan.common.clock import working_clock
 from geoplan.common.threads import on_threads
@@ -33,6 +33,11 @@ class Scales:
     def is_hurried(self) -> bool:
         """Whether the time for the present task is up."""
         return working_clock() >= self.deadline
+
+    @property
+    def is_beyond_limits(self) -> bool:
+        """Whether the design that is held breaks one."""
+        return self._evaluator.anchored.excess > 0 and self.design != self.problem.start
 
     def solved(
         self, design: Design, tolerance: float, threshold: float = math.inf, *, within_limits: bool = True
@@ -73,6 +78,28 @@ class Scales:
         """Solve the design that is held under other assumptions, which hold until the next call."""
         self._estimator.release()
         self._evaluator.assume(case, tolerance)
+
+    def end_cases(self) -> None:
+        """Go back to the study's own assumptions. Routes that tie may then be shared otherwise, even beyond a limit."""
+        self.assume(Case(), self.problem.fine)
+        if self.is_beyond_limits:
+            self._evaluator.restart(self.design, self.problem.fine)
+
+    def shed(self, groups: Sequence[Collection[int]]) -> Collection[int]:
+        """Take back the first of these that brings the design within its limits, or else nearest to them."""
+        excesses = []
+        for group in groups:
+            outcome = self._evaluator.evaluate(self.without(group), self.problem.resolution)
+            is_allowed = outcome.cost < math.inf and self.problem.rules.allow(self.without(group))
+            excesses.append(outcome.excess if is_allowed else math.inf)
+            if not excesses[-1]:
+                break
+        if min(excesses, default=math.inf) >= self._evaluator.anchored.excess:
+            return ()
+        self._evaluator.evaluate(self.without(group := groups[excesses.index(min(excesses))]), self.problem.fine)
+        self._estimator.release()
+        self._evaluator.keep()
+        return group
 
     def without(self, streets: Iterable[int]) -> Design:
         """The design that is held, with these streets as they are today."""

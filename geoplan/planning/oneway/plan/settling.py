@@ -63,7 +63,7 @@ def settle(
             allow(_CASES_SHARE)
             plan.in_cases |= weigh_in_cases(scales, untried, plan.cases, progress)
         allow(_PRUNING_SHARE)
-        if not _drop_fragile(plan, scales, pruner):
+        if not (pruner.meet_limits(plan.losses) or _drop_fragile(plan, scales, pruner)):
             break
     progress("Ordering the works", None)
     allow(1.0)
@@ -97,8 +97,8 @@ def _hold_finalist(scales: Scales, search: Search) -> None:
 
 
 def _drop_fragile(plan: Plan, scales: Scales, pruner: Pruner) -> bool:
-    """Take back the groups that pay too seldom. Those near them are then tried again, if there is time."""
-    shares = {group: pays_share(plan.in_cases[group]) for group in plan.losses if group in plan.in_cases}
+    """Take back the groups that pay too seldom; returns whether there were any. Those near them are tried again."""
+    shares = {group: _share(plan, group) for group, loss in plan.losses.items() if not math.isnan(loss)}
     fragile = sorted(
         (group for group in shares if shares[group] < scales.problem.guards.min_pays_share), key=shares.__getitem__
     )
@@ -108,4 +108,10 @@ def _drop_fragile(plan: Plan, scales: Scales, pruner: Pruner) -> bool:
         plan.untested, near = plan.untested or before, pruner.near(Group().union(*dropped))
         if scales.deadline == math.inf:
             plan.in_cases = {group: losses for group, losses in plan.in_cases.items() if group.isdisjoint(near)}
-    return bool(dropped)
+    return bool(fragile)
+
+
+def _share(plan: Plan, group: Group) -> float:
+    """In which it pays. One that there was no time to try is judged by its weakest part that was tried."""
+    parts = [group] if group in plan.in_cases else [part for part in plan.in_cases if part < group]
+    return min((pays_share(plan.in_cases[part]) for part in parts), default=1.0)
