@@ -175,11 +175,12 @@ def link_only_supply(elements: Records) -> Supply:
 
 def copy_supply(supply: Supply) -> Supply:
     """A Supply that can be changed without touching the original. Yields are never rewritten, and so are shared."""
-    return supply._replace(
-        turns=supply.turns.copy(),
-        elements=supply.elements.copy(),
-        plans=supply.plans.copy(),
+    # Records are copied far faster as bytes.
+    turns, elements, plans = (
+        np.ascontiguousarray(part).view(np.uint8).copy().view(part.dtype)
+        for part in (supply.turns, supply.elements, supply.plans)
     )
+    return supply._replace(turns=turns, elements=elements, plans=plans)
 
 
 def empty_traffic(supply: Supply, *, is_marginal: bool = False) -> Traffic:

@@ -47,22 +47,35 @@ class Reach:
             _mark_links(self._graph, turns, entered, left, own)
         return usable
 
-    def joined_links(self, turns: Records, near: Flags | None = None) -> Flags:
-        """The links of the largest part within which a car can drive from any link to any other.
 
-        That is on streets alone, since no way leads through a zone. The part is measured among the links `near`.
-        """
-        graph, size = self._graph, len(self._graph.first_edge) - 1
-        is_open, is_entered = np.ascontiguousarray(turns["is_open"]), np.zeros(size, np.bool_)
-        _spread(self._layers[0][0], is_open, is_entered, np.empty(size, np.uint32))
-        links, is_kept = turns["link"][graph.turn], is_open[graph.turn] & is_entered[graph.tail]
-        first = np.append(0, np.cumsum(is_kept))[graph.first_edge].astype(np.int32)
-        matrix = csr_array((np.ones(first[-1]), graph.head[is_kept].astype(np.int32), first), shape=(size, size))
+class Joins:
+    """Finds the largest part of a network within which a car can drive from any link to any other.
+
+    That is on streets alone, since no way leads through a zone.
+    """
+
+    def __init__(self, graph: Graph, turns: Records, link_count: int, class_count: int = 1) -> None:
+        self._size, self._link_count = len(graph.first_edge) - 1, link_count
+        is_for_cars, starts = np.zeros(self._size, np.bool_), np.split(graph.zone_start, class_count)[0]
+        forward = _Edges(graph.first_edge, graph.head, graph.turn, starts)
+        _spread(forward, np.ones(len(turns), np.bool_), is_for_cars, np.empty(self._size, np.uint32))
+        kept = np.flatnonzero(is_for_cars[graph.tail])
+        self._tail, self._head, self._turn = (
+            part[kept].astype(np.int32) for part in (graph.tail, graph.head, graph.turn)
+        )
+        self._link = turns["link"][self._turn]
+
+    def joined_links(self, turns: Records, near: Flags | None = None) -> Flags:
+        """By row of the links table, with the turns open as they now are. Size is measured among the links `near`."""
+        is_open = turns["is_open"][self._turn]
+        tail, head, link = self._tail[is_open], self._head[is_open], self._link[is_open]
+        first = np.append(0, np.cumsum(np.bincount(tail, minlength=self._size))).astype(np.int32)
+        matrix = csr_array((np.ones(len(head)), head, first), shape=(self._size, self._size))
         parts = connected_components(matrix, connection="strong")[1]
-        own = parts[graph.tail]
-        is_kept &= (own == parts[graph.head]) & (links != NONE)
-        sizes = np.bincount(own[is_kept], None if near is None else near[links[is_kept]], 1)
-        return np.bincount(links[is_kept & (own == sizes.argmax())], minlength=self._link_count) > 0
+        is_inside = (parts[tail] == parts[head]) & (link != NONE)
+        own, link = parts[tail[is_inside]], link[is_inside]
+        largest = np.bincount(own, None if near is None else near[link], 1).argmax()
+        return np.bincount(link[own == largest], minlength=self._link_count) > 0
 
 
 @kernel

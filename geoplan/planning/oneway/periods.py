@@ -8,7 +8,7 @@ from geoplan.common.arrays import Flags, Floats, Integers
 from geoplan.equilibrium.arrays import NONE, Supply, Traffic, copy_supply
 from geoplan.equilibrium.local.windows import Cells
 from geoplan.equilibrium.patches import Patch
-from geoplan.equilibrium.reach import Reach
+from geoplan.equilibrium.reach import Joins, Reach
 from geoplan.equilibrium.solution import priced
 from geoplan.equilibrium.sweeps import Sweeper
 from geoplan.planning.oneway.layouts import Layouts
@@ -37,6 +37,7 @@ class Period:
         self._usable_today = self._reach.usable_by_class(model.supply.turns)
         self._is_allowed = np.array([access_for(links, one, moment) != CLOSED for one in model.vehicles])
         self.twins = find_twins(links)
+        self._joins = Joins(model.graph, model.supply.turns, len(links), len(model.vehicles))
         self._joined_today = self._joined(model.supply, None) if model.sites else None
         self.limits: Limits | None = None
         self.scaling: Scaling | None = None
@@ -87,7 +88,7 @@ class Period:
 
     def _joined(self, supply: Supply, near: Flags | None) -> Flags:
         """By link: whether it or its twin leads to and from the rest of the town."""
-        is_joined = self._reach.joined_links(supply.turns, near)
+        is_joined = self._joins.joined_links(supply.turns, near)
         return np.asarray(is_joined | np.append(is_joined, False)[self.twins])
 
     def _shortest_lengths(self, supply: Supply) -> Floats:

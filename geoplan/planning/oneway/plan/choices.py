@@ -33,6 +33,8 @@ class Other(NamedTuple):
 
 def other_plans(setup: Setup, plan: Plan, search: Search, deadline: float, runtime: Runtime) -> Iterator[Other]:
     """Each from a short search that starts at the plan, for as long as there is time."""
+    if working_clock() >= deadline:
+        return
     problem, guards = setup.problem, setup.problem.guards
     wanted = [(f"without {name}", name, guards.without(name)) for name in guards.in_force]
     if 0 < guards.max_local_flow < math.inf:

@@ -8,6 +8,7 @@ from geoplan.common.arrays import Flags, Floats, Integers
 from geoplan.common.jit import kernel
 from geoplan.equilibrium.arrays import NONE, Supply, Traffic
 from geoplan.equilibrium.model import Model, link_km
+from geoplan.equilibrium.solution import Solution
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.planning.oneway.safeguards.settings import Safeguards
 from geoplan.planning.oneway.safeguards.strain import strain_and_queue
@@ -66,7 +67,7 @@ def protected_flags(guards: Safeguards, twin: Integers) -> Flags:
     return both_ways(np.isin(np.arange(len(twin)), guards.protected).astype(float), twin) > 0
 
 
-def pressure_of(solver: Equilibrium, twin: Integers) -> Pressure:
+def pressure_of(solver: Equilibrium | Solution, twin: Integers) -> Pressure:
     """At a solver's flows."""
     pressure = Pressure(both_ways(solver.traffic.levels["load"][: len(twin)], twin), *np.zeros((2, len(twin))))
     _measure(solver.supply, solver.traffic, pressure)
