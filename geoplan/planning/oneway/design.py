@@ -45,7 +45,7 @@ log = logging.getLogger("geoplan")
 
 # As multiples of the time that today's network took: the design's fresh solve and tables, and settling the plan.
 _CONCLUDING_FACTOR, _SETTLING_FACTOR, _GUARDED_FACTOR = 1.5, 8.0, 50.0
-_LEAST_SEARCH_SHARE, _LEAST_GUARDED_SEARCH_SHARE, _MOST_SEARCH_SHARE = 0.7, 0.55, 0.9
+_LEAST_SEARCH_SHARE, _LEAST_GUARDED_SEARCH_SHARE, _MOST_SEARCH_SHARE = 0.7, 0.65, 0.9
 _MOST_ENUMERATED = 1_000_000
 
 

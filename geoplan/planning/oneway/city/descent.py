@@ -23,7 +23,7 @@ _TRIAL_HURDLES = 2.0
 _EARLY_BAR = 0.7  # of the least gain, since the saving that it is a share of is not yet known
 _CHECKED_PER_MOVE = 12  # careful estimates at a time, for each move that a full solve checks
 _LOOKS_PER_VENTURE = 2  # careful estimates, to choose each doubtful move that is solved in full
-_VENTURE_WINDOWS = 0.5  # the work on such solves, over that on estimates if a solve took as long as its windows
+_VENTURE_WINDOWS = 1.0  # the work on such solves, over that on estimates if a solve took as long as its windows
 _LEAST_VENTURE = 0.2  # of what a move must earn: what one must be expected to
 _TURNS_PER_MOVE = 60_000  # a full solve checks one more move for each so many
 

@@ -31,9 +31,11 @@ def search_city(descent: Descent, scores: Mapping[Choice, float], budget: Budget
         done, wave = done + wave, max(min(2 * wave, math.ceil(_FIRST_SINGLES * len(singles)) - done - wave), 1)
     rounds, meter = _Rounds(descent, scores, singles, rng), descent.ledger.meter
     while not budget.is_spent:
-        seen, hopeful = meter.evaluations, rounds.hopeful()
+        seen, cost, hopeful = meter.evaluations, descent.ledger.cost, rounds.hopeful()
         rounds.move_together(hopeful, budget)
         has_ventured = descent.venture(_VENTURES_PER_ROUND, budget)
+        if cost - descent.ledger.cost > descent.hurdle(1):
+            continue  # these two give most for their work
         rounds.move_singly(hopeful, budget)
         may_kick = rounds.kick(hopeful, budget) and budget.part(0.8).evaluations >= seen + 1
         if meter.evaluations == seen and not (has_ventured or may_kick):
