@@ -83,7 +83,12 @@ class Scales:
         """Go back to the study's own assumptions. Routes that tie may then be shared otherwise, even beyond a limit."""
         self.assume(Case(), self.problem.fine)
         if self.is_beyond_limits:
-            self._evaluator.restart(self.design, self.problem.fine)
+            self.hold_afresh(self.design)
+
+    def hold_afresh(self, design: Design) -> None:
+        """Hold a feasible design, whatever the limits, at the flows that a solve from nothing gives it."""
+        self._estimator.release()
+        self._evaluator.restart(design, self.problem.fine)
 
     def shed(self, groups: Sequence[Collection[int]]) -> Collection[int]:
         """Take back the first of these that brings the design within its limits, or else nearest to them."""

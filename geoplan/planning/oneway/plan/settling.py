@@ -51,8 +51,8 @@ def settle(
     progress("Weighing each change", None)
     allow(_PRUNING_SHARE)
     problem.evaluator.today(problem.fine)
-    _hold_finalist(scales, search)
     pruner = Pruner(scales, neighbourhood)
+    _hold_finalist(scales, search, pruner)
     plan.found, plan.cases = scales.design, make_cases(problem.study, problem.options.cases, problem.options.seed)
     while True:
         plan.losses, plan.design, plan.cost = pruner.prune(), scales.design, scales.cost
@@ -79,13 +79,17 @@ def _ranked(problem: Problem, search: Search) -> list[Design]:
     return sorted((design for design in values if values[design] < math.inf), key=values.__getitem__)
 
 
-def _hold_finalist(scales: Scales, search: Search) -> None:
+def _hold_finalist(scales: Scales, search: Search, pruner: Pruner) -> None:
     """The best of those that a closer look leaves within the limits."""
     problem, ranked = scales.problem, _ranked(scales.problem, search)
     if not (problem.is_local and problem.options.chains == 1 and not search.was_interrupted):
         problem.evaluator.release()  # so that nothing depends on which process searched
-    if not any(map(scales.move_to, ranked[:_FINALISTS] + ranked[_FINALISTS :: len(ranked) // 20 + 1])):
-        scales.move_to(problem.start)
+    if ranked and not any(map(scales.move_to, ranked[:_FINALISTS])):
+        # The next best would mostly share the fault, so the best is mended.
+        scales.hold_afresh(ranked[0])
+        pruner.meet_limits({Group([index]): 0.0 for index in ranked[0].changes})
+    if not ranked or scales.is_beyond_limits:
+        any(map(scales.move_to, [*ranked[_FINALISTS :: len(ranked) // 20 + 1], problem.start]))
     for design in ranked[:_FINALISTS]:
         most = scales.cost + problem.price(scales.design) - problem.price(design)
         if (
