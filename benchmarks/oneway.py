@@ -24,12 +24,13 @@ def _cold_seconds(study: gp.Study) -> float:
 
 
 def rate() -> None:
-    """Distinct designs in the time of one cold solve, over a whole default search of Winnipeg."""
+    """Distinct designs in the time of one cold solve, over a whole default search of Winnipeg, with five seeds."""
     study = study_of("Winnipeg")
-    before = _cold_seconds(study)
-    run = gp.design_one_way(study, threads=1)
-    cold, seconds = (before + _cold_seconds(study)) / 2, run.summary["search_seconds"]
-    show(cold_s=cold, search_s=seconds, per_solve=cold * run.summary["evaluations"] / seconds, **_found(run))
+    for seed in range(5):
+        before = _cold_seconds(study)
+        run = gp.design_one_way(study, seed=seed, threads=1)
+        cold, seconds = (before + _cold_seconds(study)) / 2, run.summary["search_seconds"]
+        show(cold_s=cold, search_s=seconds, per_solve=cold * run.summary["evaluations"] / seconds, **_found(run))
 
 
 def shiraz() -> None:
@@ -81,7 +82,8 @@ def threads() -> None:
 
 def _found(run: gp.Run) -> dict[str, object]:
     keys = ("saving", "noise", "evaluations", "full_evaluations", "screened")
-    return {key: run.summary[key] for key in keys} | {"changes": len(run.changes)}
+    cases = max(len(run.tables.get("cases", ())) - 1, 0)
+    return {key: run.summary[key] for key in keys} | {"changes": len(run.changes), "cases": cases}
 
 
 def _porto(folder: Path, evaluation: Evaluation, limit: float) -> None:
@@ -98,7 +100,7 @@ def porto() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         study_of("Porto").save(Path(scratch, "study"))
         study_of.cache_clear()
-        in_new_process(_porto, Path(scratch), "local", 270)
+        in_new_process(_porto, Path(scratch), "local", 255)
         in_new_process(_porto, Path(scratch), "full", 1800)
 
 

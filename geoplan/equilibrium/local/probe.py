@@ -33,8 +33,7 @@ from geoplan.equilibrium.solver import Equilibrium
 from geoplan.equilibrium.swaps import find_swaps, make_swap_set
 from geoplan.junctions.settings import SignalSettings
 
-_WINDOW_TURNS, _WINDOW_LINKS = 1000, 300  # with junctions, and without
-_WIDER = 4  # times as large, where the window has no way round
+_WINDOW_TURNS, _WINDOW_LINKS = (1000, 4000), (200, 1800)  # narrow and wide: with junctions, and without
 _WINDOW_DOUBT = 0.1  # of the cost of the traffic that moves: what a wider window may take off
 # The usual error, as shares of that cost and of the wait at stake in coordinated signals: `benchmarks.estimates ranks`.
 _QUICK_ERRORS, _CAREFUL_ERRORS = (0.05, 0.15), (0.03, 0.1)
@@ -54,8 +53,8 @@ class Rise(NamedTuple):
     error: float  # about how far a solve of the whole network may be from `cost`
 
 
-def window_size(supply: Supply) -> int:
-    """The turns in the window of a quick answer."""
+def window_sizes(supply: Supply) -> tuple[int, int]:
+    """The turns in the window of a quick answer, and in the wider one."""
     return _WINDOW_TURNS if len(supply.junctions) < len(supply.turns) else _WINDOW_LINKS
 
 
@@ -103,7 +102,7 @@ class Probe:
             used=np.zeros(2, np.int64),
         )
         self._swap_set = make_swap_set(supply, 1024, 16384)
-        self._narrow = window_size(supply)
+        self._narrow, self._wide = window_sizes(supply)
         has_waves = supply.plans["is_coordinated"].sum() > 1
         self._waves = Waves(self.trial, ground.stored_offsets, ground.signals) if has_waves else None
 
@@ -118,7 +117,7 @@ class Probe:
     ) -> Rise:
         """To within about `tolerance`, with the `excess` at the junctions touched; or roughly if it is clearly dear."""
         ground, touched = self._ground, self.touched
-        for turns in (self._narrow, _WIDER * self._narrow):
+        for turns in (self._narrow, self._wide):
             trial = self.trial = self.trial._replace(supply=patch.written(self.trial.supply))
             try:
                 window = ground.cells.window(patch.junctions, turns)

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from geoplan.equilibrium.local.probe import window_size
+from geoplan.equilibrium.local.probe import window_sizes
 from geoplan.planning.oneway.city.ledger import Ledger, Tally
 from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
@@ -51,7 +51,7 @@ class Descent:
         self._today_cost = today_cost
         supply = self.problem.evaluator.layouts[0].model.supply
         self._batch = 1 + len(supply.turns) // _TURNS_PER_MOVE if self.problem.is_local else 1
-        self._ventures, self._ventures_per_estimate = 0, _VENTURE_WINDOWS * window_size(supply) / len(supply.turns)
+        self._ventures, self._ventures_per_estimate = 0, _VENTURE_WINDOWS * window_sizes(supply)[0] / len(supply.turns)
 
     def hurdle(self, added: int) -> float:
         """What a move must save that adds so many changes."""

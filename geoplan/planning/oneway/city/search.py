@@ -14,7 +14,7 @@ from geoplan.planning.oneway.streets.constraints import Rules
 from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.search.budget import Budget
 
-_FIRST_WAVE = 512
+_FIRST_WAVE, _FIRST_WAVE_SHARE = 512, 0.25  # moves, and at most this much of the evaluations, before any is taken
 _FIRST_SINGLES = 0.3  # the share with the best scores, which holds most of the gain
 _SWEEP_SHARE = 0.55  # of the budget, for those before any other kind of move
 _ROUNDS_OF_SINGLES = 10  # over which the rest are spread
@@ -24,7 +24,8 @@ _MOVES_PER_ROUND, _KICKS_PER_ROUND, _REFRESHED_PER_ROUND, _VENTURES_PER_ROUND = 
 def search_city(descent: Descent, scores: Mapping[Choice, float], budget: Budget, rng: np.random.Generator) -> None:
     """The single moves with the best scores; then rounds of every kind of move, the most hopeful first."""
     singles: list[Move] = [(choice,) for choice in by_score(descent.problem.rules, scores)]
-    done, wave, first = 0, _FIRST_WAVE, budget.part(_SWEEP_SHARE)
+    done, first = 0, budget.part(_SWEEP_SHARE)
+    wave = math.ceil(min(_FIRST_WAVE, _FIRST_WAVE_SHARE * budget.evaluations))
     while done < _FIRST_SINGLES * len(singles) and not first.is_spent:
         descent.sweep(singles[done : done + wave], first)
         descent.settle(budget)
