@@ -168,7 +168,7 @@ def _confirmed(
 def _conclude(setup: Setup, today: _Solved, search: Search, plan: Plan, others: list[Other], runtime: Runtime) -> Run:
     problem, street_map, before = setup.problem, setup.street_map, today.measures
     if "evaluator" in vars(problem):
-        problem.evaluator.release()
+        problem.evaluator.shrink()
     plan, solved, noise = _confirmed(setup, today, search, plan, runtime)
     after, rules = solved.measures, problem.rules
     saving, designs = before["total_cost"] - after["total_cost"], comparisons.search_table(problem, search)

@@ -135,6 +135,12 @@ class Evaluator:
             period.scaling = None
         return_free_memory()
 
+    def shrink(self) -> None:
+        """Release, and also free what only a search needs, to make room for a fresh solve."""
+        for period in self.periods:
+            period.shrink()
+        self.release()
+
     def evaluate(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
         """To within `tolerance`, or only until the cost is clearly above `threshold`."""
         if design == self.anchor and self.anchored.error <= tolerance:

@@ -93,6 +93,10 @@ class Layouts:
         kinds = np.array([kind for form in forms for kind in form.group_kinds], np.int64)
         return Patch(junctions, self._first_groups[junctions], plans, turns, kinds, links, elements, self._yields)
 
+    def forget_forms(self) -> None:
+        """They are coded again if they are needed."""
+        self._forms.clear()
+
     def designed_study(self, design: Design) -> Study:
         """The study as this design leaves it, to be compiled from nothing."""
         network = self.study.network

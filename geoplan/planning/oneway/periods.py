@@ -27,7 +27,7 @@ class Period:
     def __init__(self, layouts: Layouts, max_detour: float | None) -> None:
         self.layouts, model = layouts, layouts.model
         self.hours, self.lengths = model.period.hours, turn_lengths(model)
-        self.signals, self.sweeper = model.study.settings.signals, Sweeper(model.graph)
+        self.signals = model.study.settings.signals
         shortest = self._shortest_lengths(model.supply)
         # Trips with no route today are left out of every design alike.
         self.trips = np.where(np.isfinite(shortest), model.trips(), 0.0)
@@ -43,10 +43,21 @@ class Period:
         self.scaling: Scaling | None = None
 
     @functools.cached_property
+    def sweeper(self) -> Sweeper:
+        """For searches from every origin."""
+        return Sweeper(self.layouts.model.graph)
+
+    @functools.cached_property
     def cells(self) -> Cells:
         """For judging a change by what it disturbs."""
         model = self.layouts.model
         return Cells(model.graph, model.supply, priced(copy_supply(model.supply), 0.0).cost)
+
+    def shrink(self) -> None:
+        """Free what can be made again."""
+        for name in ("sweeper", "cells"):
+            vars(self).pop(name, None)
+        self.layouts.forget_forms()
 
     def patch(self, old: Design, new: Design) -> Patch | None:
         """That of the layouts, under the present assumptions."""

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import geoplan as gp
-from geoplan.planning.oneway.plan.pruning import Pruner
+from geoplan.planning.oneway.plan.pruning import Pruner, by_halves
 from geoplan.planning.oneway.plan.scales import Scales
 from geoplan.report.oneway_brief import oneway_brief
 from support.command import geoplan
@@ -68,6 +68,13 @@ def test_safeguards_are_on_for_proposed_streets_and_off_for_listed_ones(study):
         for options in ({"streets": None}, {}, {"max_local_flow": 50})
     )
     assert (proposed, listed, asked) == (["keep", 300, 0.02, 0.8], ["ignore", None, 0, 0], ["ignore", 50, 0, 0])
+
+
+def test_in_haste_one_weak_change_that_cannot_go_does_not_slow_the_rest():
+    tries = []
+    by_halves(lambda group: tries.append(group) or 37 not in group, [frozenset([one]) for one in range(64)])
+    assert sorted(one for group in tries if 37 not in group for one in group) == [*range(37), *range(38, 64)]
+    assert len(tries) == 1 + 2 * math.log2(64)
 
 
 class TestBuses:

@@ -1,7 +1,7 @@
 """Keeping only the changes, and groups of changes, that earn their place."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import networkx as nx
 
@@ -34,8 +34,7 @@ class Pruner:
             groups = self._groups()
             weak = self._weak()
             if weak and scales.is_hurried:
-                if not self.take_back(Group().union(*weak)):
-                    self.take_back(weak[0])
+                by_halves(self.take_back, weak)
                 continue
             unsolved = [
                 group for group in (*weak[:1], *groups * solves_all) if self._solved_at.get(group) != scales.design
@@ -162,6 +161,13 @@ class Pruner:
         scales = self._scales
         self._losses[group] = scales.solved(scales.without(group), self._problem.resolution) - scales.cost
         self._solved_at[group] = scales.design
+
+
+def by_halves(take_back: Callable[[Group], bool], groups: Sequence[Group]) -> None:
+    """Take back all that can go. Each try solves the whole network, so one that cannot must not cost a try for each."""
+    if not take_back(Group().union(*groups)) and (half := len(groups) // 2):
+        by_halves(take_back, groups[:half])
+        by_halves(take_back, groups[half:])
 
 
 def _merged(groups: Iterable[Group]) -> list[Group]:
