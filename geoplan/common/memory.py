@@ -12,6 +12,7 @@ import numpy as np
 from geoplan.common.arrays import Records
 
 _ROWS_AT_ONCE = 10_000
+_RARE_THRESHOLDS = (100_000, 20, 20)
 
 
 @contextlib.contextmanager
@@ -24,6 +25,17 @@ def without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextlib.contextmanager
+def with_rare_collection() -> Iterator[None]:
+    """Have the collector look seldom at new objects, and hardly ever at old ones, of which a study has millions."""
+    usual = gc.get_threshold()
+    gc.set_threshold(*_RARE_THRESHOLDS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def return_free_memory() -> None:

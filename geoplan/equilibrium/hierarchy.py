@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
@@ -26,6 +27,20 @@ class Arcs(NamedTuple):
     arc: Indices
 
 
+class Passes(NamedTuple):
+    """A search as rows, each reached only from earlier ones: vertices on the climb, then vertices on the descent.
+
+    Row 0 is never reached. The step from a vertex's climb to its descent has no arc.
+    """
+
+    first: Indices  # by row: its places
+    source: Indices  # by place: a row
+    arc: NDArray[np.int32]
+    vertex: Indices  # by row
+    start_row: Indices  # by vertex of the graph, for zones
+    end_row: Indices
+
+
 class Hierarchy(NamedTuple):
     """Vertices are numbered by rank, and arcs by their place in `leaving`."""
 
@@ -33,17 +48,16 @@ class Hierarchy(NamedTuple):
     leaving: Arcs
     entering: Arcs
     arc_of_edge: Indices
-    climbed: Indices  # the vertices that a climb from some zone can reach, in order
-    descended: Indices  # those from which a descent can reach some zone, from the top
-    slot: Indices  # of each such vertex in a table of distances
+    passes: Passes
 
 
 class Weights(NamedTuple):
     """One set of costs on a hierarchy."""
 
     weight: Floats  # by arc
-    parts: Integers  # rows of (edge, NONE), of two arcs, or of NONE twice until the arc is first unpacked
+    parts: NDArray[np.int32]  # rows of (edge, NONE), of two arcs, or of NONE twice until the arc is first unpacked
     row: Floats  # scratch, by vertex
+    of_place: Floats  # the weights again, in the order of a search
 
 
 class TooDenseError(Exception):
@@ -66,20 +80,34 @@ def make_hierarchy(graph: Graph, most_arcs: float = math.inf, rank: Integers | N
     leaving, entering = _arcs(numbers), _arcs(numbers.T.tocsr())
     arc_of_edge = np.searchsorted(keys, rank[graph.tail] * size + rank[graph.head])
     arc_of_edge[~is_edge] = len(keys)  # a loop is on no shortest route
-    is_climbed, is_descended = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-    is_climbed[rank[graph.zone_start]] = is_descended[rank[graph.zone_end]] = True
-    _mark_above(leaving, is_climbed)
-    _mark_above(entering, is_descended)
-    # Slot 0 stays infinite, and stands for every other vertex.
-    slot = np.where(is_climbed | is_descended, np.cumsum(is_climbed | is_descended), 0)
-    rest = (arc_of_edge, np.flatnonzero(is_climbed), np.flatnonzero(is_descended)[::-1], slot)
-    return Hierarchy(rank.astype(np.uint32), leaving, entering, *(part.astype(np.uint32) for part in rest))
+    passes = _passes(graph, rank, leaving, entering)
+    return Hierarchy(rank.astype(np.uint32), leaving, entering, arc_of_edge.astype(np.uint32), passes)
 
 
 def make_weights(hierarchy: Hierarchy) -> Weights:
     """Room for one set of costs."""
-    count = len(hierarchy.leaving.arc) + 1
-    return Weights(np.empty(count), np.empty((count, 2), np.int64), np.zeros(len(hierarchy.rank)))
+    count, places = len(hierarchy.leaving.arc) + 1, len(hierarchy.passes.arc)
+    return Weights(np.empty(count), np.empty((count, 2), np.int32), np.zeros(len(hierarchy.rank)), np.empty(places))
+
+
+def _passes(graph: Graph, rank: Integers, leaving: Arcs, entering: Arcs) -> Passes:
+    """Of the vertices that a climb from some zone can reach, and those from which a descent can reach one."""
+    is_climbed, is_descended = np.zeros((2, len(rank)), np.bool_)
+    is_climbed[rank[graph.zone_start]] = is_descended[rank[graph.zone_end]] = True
+    _mark_above(leaving, is_climbed)
+    _mark_above(entering, is_descended)
+    vertices = np.r_[0, np.flatnonzero(is_climbed), np.flatnonzero(is_descended)[::-1]]
+    up = np.cumsum(is_climbed) * is_climbed
+    down = (len(vertices) - np.cumsum(is_descended)) * is_descended
+    head, tail = np.repeat(np.arange(len(rank), dtype=np.uint32), np.diff(entering.first)), entering.other
+    climbs, descends = (tail < head) & is_climbed[tail], (tail > head) & is_descended[head]
+    is_top = is_climbed & is_descended
+    target = np.r_[up[head[climbs]], down[is_top], down[head[descends]]]
+    source = np.r_[up[tail[climbs]], up[is_top], down[tail[descends]]]
+    arc = np.r_[entering.arc[climbs], np.full(is_top.sum(), NONE), entering.arc[descends]]
+    order, first = np.argsort(target, kind="stable"), np.r_[0, np.bincount(target, minlength=len(vertices)).cumsum()]
+    indices = (part.astype(np.uint32) for part in (vertices, up[rank], down[rank]))
+    return Passes(first.astype(np.uint32), source[order].astype(np.uint32), arc[order].astype(np.int32), *indices)
 
 
 def _dissection_ranks(graph: Graph) -> Integers:
@@ -169,6 +197,8 @@ def weigh(hierarchy: Hierarchy, edge_cost: Floats, least_cost: float, weights: W
         for arc in range(first, end):
             if row[arcs.other[arc]] < weight[arc]:
                 weight[arc], parts[arc, 0] = row[arcs.other[arc]], NONE
+    for place, own in enumerate(hierarchy.passes.arc):
+        weights.of_place[place] = weight[np.uint32(own)] if own != NONE else 0.0
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from geoplan.common.arrays import Flags, Floats, Indices, Integers, Records
+from geoplan.common.arrays import Flags, Floats, Indices, Integers, Record, Records
 from geoplan.common.jit import kernel
 from geoplan.equilibrium.arrays import NONE, Graph
 from geoplan.equilibrium.trees import Tree, Workspace, bucket_width, grow_tree, repair_tree, sort_tree
@@ -151,6 +151,37 @@ def _move_live(old: RouteStore, new: RouteStore) -> None:
 
 
 @kernel
+def route_with_key(store: RouteStore, pair: Record, key: np.uint64) -> int:
+    """Among a pair's routes, or NONE."""
+    route = pair["first_route"]
+    while route != NONE and store.routes[np.uint32(route)]["key"] != key:
+        route = store.routes[np.uint32(route)]["next"]
+    return int(route)
+
+
+@kernel
+def add_route(store: RouteStore, pair: Record, turns: Indices, key: np.uint64) -> bool:
+    """As the pair's shortest, if there is room. Its first route takes all its trips."""
+    count, start = store.used[0], store.used[1]
+    if count == len(store.routes) or start + len(turns) > len(store.steps):
+        return False
+    route = store.routes[count]
+    route["flow"], route["key"] = pair["trips"] if pair["first_route"] == NONE else 0.0, key
+    route["start"], route["length"], route["next"] = start, len(turns), pair["first_route"]
+    copy_steps(turns, store.steps[start:])
+    pair["first_route"] = pair["shortest_route"] = count
+    store.used[0], store.used[1] = count + 1, start + len(turns)
+    return True
+
+
+@kernel
+def copy_steps(source: Indices, target: Indices) -> None:
+    """To the start of `target`."""
+    for position in range(len(source)):
+        target[position] = source[position]
+
+
+@kernel
 def find_routes(graph: Graph, edge_cost: Floats, store: RouteStore, work: Workspace, first: int, stride: int) -> None:
     """Update the trees of every `stride`-th origin, and note the shortest routes that are not yet stored.
 
@@ -177,12 +208,9 @@ def find_routes(graph: Graph, edge_cost: Floats, store: RouteStore, work: Worksp
             total += pair["trips"] * work.distance[end]
             if not (has_changed and work.is_rerouted[end]):
                 continue
-            route = pair["first_route"]
-            unloaded += route == NONE
-            while route != NONE and store.routes[route]["key"] != work.key[end]:
-                route = store.routes[route]["next"]
-            pair["shortest_route"] = route
-            if route == NONE:
+            unloaded += pair["first_route"] == NONE
+            pair["shortest_route"] = route_with_key(store, pair, work.key[end])
+            if pair["shortest_route"] == NONE:
                 pair["new_key"], pair["new_length"] = work.key[end], work.depth[end]
                 new_routes += 1
                 new_steps += work.depth[end]

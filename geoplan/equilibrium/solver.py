@@ -30,8 +30,8 @@ from geoplan.equilibrium.trees import make_workspace
 _LEAST_WORK_FOR_THREADS = 500_000
 # Between searches, the stored routes are balanced to this share of the gap found, or of the gap wanted.
 _SHARE_OF_FOUND, _SHARE_OF_WANTED = 0.03, 0.2
-# Near the end searches find few new routes, so what balancing leaves is most of the next gap.
-_NEAR_THE_END, _SHARE_NEAR_THE_END = 1e-4, 0.003
+# Near the end searches find few routes but those that were dropped, and what balancing leaves is most of the next gap.
+_KEEPS_ROUTES_BELOW, _NEAR_THE_END, _SHARE_NEAR_THE_END = 1e-4, 1e-5, 1e-5
 _PLAIN_ROUNDS, _ROUNDS_PER_GUESS, _MOST_GUESSES = 3, 3, 12  # between two searches
 _PROGRESS = 0.7  # the excess cost counts as better below this share of the best: flows that circle do not
 _PATIENCE = 40  # searches with nothing better, after which it gives up
@@ -88,7 +88,9 @@ class Equilibrium:
                 return Convergence(reached, reached <= gap, iterations, working_clock() - started)
             is_stalled = stalled > 0 and reached < _STALLS_BELOW
             share = _SHARE_NEAR_THE_END if reached < _NEAR_THE_END else _SHARE_OF_FOUND
-            self._balance_far(shortest * max(share * min(reached, 0.1), _SHARE_OF_WANTED * gap), is_stalled)
+            goal = shortest * max(share * min(reached, 0.1), _SHARE_OF_WANTED * gap)
+            # Where costs are not monotone, routes can be dropped and found again in a cycle.
+            self._balance_far(goal, is_stalled=is_stalled, keeps_empty=is_stalled or reached < _KEEPS_ROUTES_BELOW)
             iterations += 1
 
     def search(self) -> float:
@@ -128,10 +130,9 @@ class Equilibrium:
         self.traffic.is_stale[:] = True
         price(self.supply, self.traffic)
 
-    def _balance_far(self, goal: float, is_stalled: bool) -> None:
+    def _balance_far(self, goal: float, *, is_stalled: bool, keeps_empty: bool) -> None:
         """Balance, and if a few rounds are not enough, go on with guesses at where they are heading."""
-        # Where costs are not monotone, routes can be dropped and found again in a cycle.
-        swap_set, count = self.swaps(keeps_empty=is_stalled)
+        swap_set, count = self.swaps(keeps_empty=keeps_empty)
         state, travel = (self.supply, self.traffic, self.store, swap_set), swap_set.swaps["travel"][:count]
         if balance(*state, count, goal, _PLAIN_ROUNDS):
             return

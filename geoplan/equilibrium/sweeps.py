@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from geoplan.common.arrays import Floats, Integers
+from geoplan.common.lanes import LANES, make_table
 from geoplan.equilibrium.arrays import Graph, Supply, copy_supply
 from geoplan.equilibrium.hierarchy import (
     TooDenseError,
@@ -14,13 +15,15 @@ from geoplan.equilibrium.hierarchy import (
     make_weights,
     weigh,
 )
+from geoplan.equilibrium.lane_trees import LaneEquilibrium
 from geoplan.equilibrium.model import Model
 from geoplan.equilibrium.routes import with_room
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.equilibrium.swept_routes import COPY, Tables, Unpacking, mark_shorter, store_marked, sweep
 
-_MOST_LANES = 80  # origins that share a sweep, so that its inner loop runs on the processor's vector units
+_MOST_BLOCKS = 5  # of origins, that a thread searches before their routes are stored
 _FEWEST_EDGES, _FEWEST_ORIGINS = 10_000, 80  # from which a hierarchy repays its making within one solve
+_FEWEST_ORIGINS_IN_LANES = 2 * LANES
 _MOST_ARCS_PER_EDGE = 30  # cities need 3 to 7
 _ROUNDING = 1e-13
 
@@ -32,7 +35,7 @@ class Sweeper:
         self.graph, self.hierarchy = graph, make_hierarchy(graph, most_arcs, rank)
         self.weights = make_weights(self.hierarchy)
         zones, size = len(graph.zone_start), len(self.hierarchy.rank)
-        self.lanes = 16 * math.ceil(zones / math.ceil(zones / _MOST_LANES) / 16)
+        self.batch = LANES * math.ceil(zones / math.ceil(zones / (_MOST_BLOCKS * LANES)) / LANES)  # origins
         copies = np.zeros(len(self.weights.weight), COPY)
         self.unpacking = Unpacking(np.empty((3 * size, 3), np.int64), np.empty(2 * size, np.uint32), copies)
         self.stamp = 0
@@ -41,8 +44,9 @@ class Sweeper:
     def tables(self, thread: int) -> Tables:
         """Those of one thread."""
         if thread not in self._tables:
-            climb, distance = np.full((2, int(self.hierarchy.slot.max()) + 1, self.lanes), math.inf)
-            self._tables[thread] = Tables(climb, distance, np.zeros(len(self.hierarchy.rank), np.bool_))
+            rows = len(self.hierarchy.passes.vertex)
+            place_in = make_table(self.batch // LANES * rows, np.uint32).reshape(-1, rows, LANES)
+            self._tables[thread] = Tables(make_table(rows, np.float64), place_in)
         return self._tables[thread]
 
     def set_costs(self, turn_cost: Floats) -> None:
@@ -55,11 +59,11 @@ class Sweeper:
     def skim(self, turn_cost: Floats) -> Floats:
         """The least cost between all zones."""
         self.set_costs(turn_cost)
-        starts, ends = self.graph.zone_start, self.hierarchy.slot[self.hierarchy.rank[self.graph.zone_end]]
-        blocks, tables = [], self.tables(0)
-        for first in range(0, len(starts), self.lanes):
-            sweep(self.hierarchy, self.weights.weight, self.hierarchy.rank[starts[first:][: self.lanes]], tables)
-            blocks.append(tables.distance[ends].T)
+        passes, (distance, place_in), blocks = self.hierarchy.passes, self.tables(0), []
+        starts, ends = passes.start_row[self.graph.zone_start], passes.end_row[self.graph.zone_end]
+        for first in range(0, len(starts), LANES):
+            sweep(passes, self.weights.of_place, starts[first : first + LANES], distance, place_in[0])
+            blocks.append(distance[ends].T)
         matrix = np.concatenate(blocks)[: len(starts)]
         np.fill_diagonal(matrix, 0.0)
         return matrix
@@ -72,12 +76,12 @@ class SweptEquilibrium(Equilibrium):
         self, sweeper: Sweeper, supply: Supply, trips: Floats, *, system_optimum: bool = False, threads: int = 1
     ) -> None:
         super().__init__(sweeper.graph, supply, trips, system_optimum=system_optimum, threads=threads)
-        self.sweeper, self._roots = sweeper, sweeper.hierarchy.rank[self.store.origins["root"]]
+        self.sweeper, self._roots = sweeper, sweeper.hierarchy.passes.start_row[self.store.origins["root"]]
 
     def search(self, slack: float = 0.0) -> float:
         """Store the routes that are shorter by more than the share `slack`. Returns the cost of all shortest routes."""
         sweeper, origins = self.sweeper, self.store.origins
-        starts, threads = range(0, len(origins), sweeper.lanes), len(self._workspaces)
+        starts, threads = range(0, len(origins), sweeper.batch), len(self._workspaces)
         while True:
             sweeper.set_costs(self.traffic.cost)
             for group in (starts[at : at + threads] for at in range(0, len(starts), threads)):
@@ -90,10 +94,9 @@ class SweptEquilibrium(Equilibrium):
 
     def _find_shorter(self, starts: range, slack: float, thread: int, _: int) -> None:
         if thread < len(starts):
-            sweeper, first = self.sweeper, starts[thread]
-            tables = sweeper.tables(thread)
-            sweep(sweeper.hierarchy, sweeper.weights.weight, self._roots[first : first + sweeper.lanes], tables)
-            mark_shorter(sweeper.hierarchy, tables, self.traffic.cost, slack, self.store, first)
+            sweeper = self.sweeper
+            search = (sweeper.hierarchy.passes, sweeper.weights.of_place, self._roots, sweeper.tables(thread))
+            mark_shorter(*search, self.traffic.cost, slack, self.store, starts[thread])
 
     def _store_shorter(self, first: int, tables: Tables) -> None:
         sweeper = self.sweeper
@@ -106,9 +109,11 @@ class SweptEquilibrium(Equilibrium):
 def quicker_solver(
     model: Model, trips: Floats, threads: int, *, system_optimum: bool = False, rank: Integers | None = None
 ) -> Equilibrium:
-    """By trees or by a hierarchy, whichever suits the size of the model. It has a supply of its own."""
-    graph, supply = model.graph, copy_supply(model.supply)
-    if len(graph.head) >= _FEWEST_EDGES and np.count_nonzero(trips.any(axis=1)) >= _FEWEST_ORIGINS:
+    """By single trees, sixteen at a time or a hierarchy, whichever suits the model's size. It has its own supply."""
+    graph, supply, origins = model.graph, copy_supply(model.supply), np.count_nonzero(trips.any(axis=1))
+    if len(graph.head) < _FEWEST_EDGES and origins >= _FEWEST_ORIGINS_IN_LANES:
+        return LaneEquilibrium(graph, supply, trips, system_optimum=system_optimum)
+    if origins >= _FEWEST_ORIGINS:
         with contextlib.suppress(TooDenseError):
             sweeper = Sweeper(graph, _MOST_ARCS_PER_EDGE * len(graph.head), rank)
             return SweptEquilibrium(sweeper, supply, trips, system_optimum=system_optimum, threads=threads)

@@ -5,26 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoplan.common.arrays import Flags, Floats, Indices, Integers, Record, Records
+from geoplan.common.arrays import Floats, Indices, Integers, Records
 from geoplan.common.jit import kernel
+from geoplan.common.lanes import LANES, choose, is_less, plus, row_of, set_row
 from geoplan.equilibrium.arrays import NONE, Graph
-from geoplan.equilibrium.hierarchy import (
-    Hierarchy,
-    Weights,
-    split_arc,
-)
-from geoplan.equilibrium.routes import RouteStore
+from geoplan.equilibrium.hierarchy import Hierarchy, Passes, Weights, split_arc
+from geoplan.equilibrium.routes import RouteStore, add_route, copy_steps
 
 # Where in the store an arc's turns were first written out. It holds while `stamp` is the sweeper's.
 COPY = np.dtype([("start", "i8"), ("key", "u8"), ("length", "i4"), ("stamp", "i4")], align=True)
 
 
 class Tables(NamedTuple):
-    """One thread's distances, by slot and lane."""
+    """One thread's, by row of the search and lane."""
 
-    climb: Floats
     distance: Floats
-    is_reached: Flags  # by vertex: some lane's climb is finite
+    place_in: Indices  # first by block of origins: the last step of the shortest way
 
 
 class Unpacking(NamedTuple):
@@ -36,58 +32,44 @@ class Unpacking(NamedTuple):
 
 
 @kernel
-def _relax(target: Floats, source: Floats, weight: float) -> None:
-    for lane in range(len(target)):
-        reach = source[lane] + weight
-        target[lane] = reach if reach < target[lane] else target[lane]
+def sweep(passes: Passes, weight: Floats, roots: Indices, distance: Floats, place_in: Indices) -> None:
+    """Fill the tables for at most a row's worth of roots, which are rows."""
+    set_row(distance, 0, math.inf)
+    next_root = _least_above(roots, 0)
+    for row in range(1, len(passes.vertex)):
+        least, best = row_of(distance, 0), row_of(place_in, 0)
+        for place in range(passes.first[row], passes.first[row + 1]):
+            reach = plus(row_of(distance, passes.source[place]), weight[place])
+            is_shorter = is_less(reach, least)
+            least, best = choose(is_shorter, reach, least), choose(is_shorter, place, best)
+        set_row(distance, row, least)
+        set_row(place_in, row, best)
+        if row == next_root:
+            next_root = _least_above(roots, row)
+            for lane in range(len(roots)):
+                if roots[lane] == row:
+                    distance[row, lane] = 0.0
 
 
 @kernel
-def sweep(hierarchy: Hierarchy, weight: Floats, roots: Indices, tables: Tables) -> None:
-    """Fill the tables for these roots, which are ranks."""
-    leaving, entering, slot = hierarchy.leaving, hierarchy.entering, hierarchy.slot
-    climb, distance, is_reached = tables.climb, tables.distance, tables.is_reached
-    for vertex in hierarchy.climbed:
-        if is_reached[vertex]:
-            is_reached[vertex] = False
-            for lane in range(climb.shape[1]):
-                climb[slot[vertex], lane] = math.inf
-    for lane in range(len(roots)):
-        climb[slot[roots[lane]], lane], is_reached[roots[lane]] = 0.0, True
-    for vertex in hierarchy.climbed:
-        if is_reached[vertex]:
-            for arc in range(leaving.middle[vertex], leaving.first[vertex + 1]):
-                is_reached[leaving.other[arc]] = True
-                _relax(climb[slot[leaving.other[arc]]], climb[slot[vertex]], weight[arc])
-    for vertex in hierarchy.descended:
-        own, climbed = distance[slot[vertex]], climb[slot[vertex] * is_reached[vertex]]
-        for lane in range(len(own)):
-            own[lane] = climbed[lane]
-        for place in range(entering.middle[vertex], entering.first[vertex + 1]):
-            _relax(own, distance[slot[entering.other[place]]], weight[entering.arc[place]])
+def _least_above(rows: Indices, floor: int) -> int:
+    least = NONE
+    for row in rows:
+        if row > floor and (least == NONE or row < least):
+            least = int(np.int64(row))
+    return least
 
 
 @kernel
-def _trace(
-    hierarchy: Hierarchy, weight: Floats, tables: Tables, lane: int, root: int, end: int, pending: Integers
-) -> int:
-    """Put the arcs of a shortest route in `pending`, last first, and return how many they are."""
-    entering, slot = hierarchy.entering, hierarchy.slot
-    vertex, waiting, is_climbing = np.int64(end), 0, False
-    while vertex != root:
-        is_climbing = is_climbing or tables.climb[slot[vertex], lane] == tables.distance[slot[vertex], lane]
-        table = tables.climb if is_climbing else tables.distance
-        place = np.int64(entering.first[vertex] if is_climbing else entering.middle[vertex])
-        reached = table[slot[vertex], lane]
-        while table[slot[entering.other[place]], lane] + weight[entering.arc[place]] != reached:
-            place += 1
-        pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = (
-            entering.arc[place],
-            entering.other[place],
-            vertex,
-        )
-        vertex = np.int64(entering.other[place])
-        waiting += 1
+def _trace(passes: Passes, place_in: Indices, lane: int, root: int, end: int, pending: Integers) -> int:
+    """Put the arcs of a shortest route between two rows in `pending`, last first, and return how many they are."""
+    row, waiting = np.uint32(end), 0
+    while row != root:
+        place = place_in[row, np.uint64(lane)]
+        source = passes.source[place]
+        pending[waiting, 0] = passes.arc[place]
+        pending[waiting, 1], pending[waiting, 2] = passes.vertex[source], passes.vertex[row]
+        row, waiting = source, waiting + (passes.arc[place] != NONE)
     return waiting
 
 
@@ -134,15 +116,24 @@ def _cheapest_route(store: RouteStore, index: int, turn_cost: Floats) -> tuple[i
 
 @kernel
 def mark_shorter(
-    hierarchy: Hierarchy, tables: Tables, turn_cost: Floats, slack: float, store: RouteStore, first: int
+    passes: Passes,
+    weight: Floats,
+    roots: Indices,
+    tables: Tables,
+    turn_cost: Floats,
+    slack: float,
+    store: RouteStore,
+    first: int,
 ) -> None:
-    """For the origins of a sweep, set `new_length` to 1 where a pair lacks its shortest route."""
-    for lane in range(min(tables.climb.shape[1], len(store.origins) - first)):
-        origin = store.origins[first + lane]
+    """For the origins that the tables hold, set `new_length` to 1 where a pair lacks its shortest route."""
+    for number in range(min(len(tables.place_in) * LANES, len(store.origins) - first)):
+        origin, lane = store.origins[first + number], number % LANES
+        if lane == 0:
+            sweep(passes, weight, roots[first + number :][:LANES], tables.distance, tables.place_in[number // LANES])
         origin["shortest_total"] = origin["unrouted_trips"] = 0.0
         origin["unloaded_pairs"] = 0
         for pair in store.pairs[origin["first_pair"] : origin["end_pair"]]:
-            shortest = tables.distance[hierarchy.slot[hierarchy.rank[pair["end"]]], lane]
+            shortest = tables.distance[passes.end_row[pair["end"]], lane]
             pair["new_length"] = 0
             if shortest == math.inf:
                 origin["unrouted_trips"] += pair["trips"]
@@ -165,42 +156,24 @@ def store_marked(
     first: int,
 ) -> bool:
     """Store the routes that `mark_shorter` asked for. False if the store got full; the rest stay marked."""
-    for lane in range(min(tables.climb.shape[1], len(store.origins) - first)):
-        origin = store.origins[first + lane]
+    passes = hierarchy.passes
+    for number in range(min(len(tables.place_in) * LANES, len(store.origins) - first)):
+        origin, place_in = store.origins[first + number], tables.place_in[number // LANES]
         for pair in store.pairs[origin["first_pair"] : origin["end_pair"]]:
             if pair["new_length"] == 0:
                 continue
-            root, end = hierarchy.rank[origin["root"]], hierarchy.rank[pair["end"]]
+            root, end = passes.start_row[origin["root"]], passes.end_row[pair["end"]]
             length, key = 0, np.uint64(0)
-            for row in range(_trace(hierarchy, weights.weight, tables, lane, root, end, work.pending) - 1, -1, -1):
+            for row in range(_trace(passes, place_in, number % LANES, root, end, work.pending) - 1, -1, -1):
                 copy = work.copies[work.pending[row, 0]]
                 if copy["stamp"] == stamp:
-                    _copy(store.steps[copy["start"] : copy["start"] + copy["length"]], work.turns[length:])
+                    copy_steps(store.steps[copy["start"] : copy["start"] + copy["length"]], work.turns[length:])
                 else:
                     count, copy["key"] = _unpack(graph, hierarchy, weights, work, row, length)
                     copy["start"], copy["length"], copy["stamp"] = store.used[1] + length, count - length, stamp
                 length += copy["length"]
                 key += copy["key"]
-            if store.used[0] == len(store.routes) or store.used[1] + length > len(store.steps):
+            if not add_route(store, pair, work.turns[:length], key):
                 return False
-            _add_route(store, pair, work.turns[:length], key)
+            pair["new_length"] = 0
     return True
-
-
-@kernel
-def _copy(source: Indices, target: Indices) -> None:
-    for position in range(len(source)):
-        target[position] = source[position]
-
-
-@kernel
-def _add_route(store: RouteStore, pair: Record, turns: Indices, key: np.uint64) -> None:
-    """A pair's first route takes all its trips."""
-    route = store.routes[store.used[0]]
-    route["flow"], route["key"] = pair["trips"] if pair["first_route"] == NONE else 0.0, key
-    route["start"], route["length"], route["next"] = store.used[1], len(turns), pair["first_route"]
-    _copy(turns, store.steps[store.used[1] :])
-    pair["first_route"] = pair["shortest_route"] = store.used[0]
-    pair["new_length"] = 0
-    store.used[0] += 1
-    store.used[1] += len(turns)

@@ -6,6 +6,7 @@ import pytest
 from geoplan.common.compile_ahead import compile_ahead
 from geoplan.common.jit import kernel
 from geoplan.common.kernel_cache import KernelCache, cache_folder
+from geoplan.common.lanes import LANES, choose, in_any_lane, is_less, make_table, plus, row_of, set_row
 from geoplan.equilibrium.delay import bpr
 from geoplan.equilibrium.rehearsals import rehearse_signals, rehearse_sweeps
 
@@ -53,3 +54,22 @@ def test_a_second_core_compiles_ahead_once(tmp_path, monkeypatch):
     assert process.wait() == 0
     compiled = {file.name.partition("-")[0] for file in tmp_path.rglob("*.whole")}
     assert compiled >= {"retime", "propagate", "_delays_by_cycle", "store_marked"} and "find_routes" not in compiled
+
+
+@kernel
+def _keep_least(values, places, amount):
+    least, place = row_of(values, 0), row_of(places, 0)
+    is_lower = is_less(plus(row_of(values, 1), amount), least)
+    set_row(values, 2, choose(is_lower, plus(row_of(values, 1), amount), least))
+    set_row(places, 1, choose(is_lower, 7, plus(place, 1)))
+    return in_any_lane(is_lower)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("keep_least", [_keep_least, _keep_least.py_func], ids=["compiled", "plain"])
+def test_rows_are_worked_on_lane_by_lane(keep_least, dtype):
+    values, places = make_table(3, dtype), make_table(2, np.uint32)
+    values[0], values[1], places[0] = np.arange(LANES), 10.0, np.arange(LANES)
+    assert keep_least(values, places, 2.5)
+    assert values[2].tolist() == [*range(13), 12.5, 12.5, 12.5] and places[1].tolist() == [*range(1, 14), 7, 7, 7]
+    assert not keep_least(values, places, np.inf)

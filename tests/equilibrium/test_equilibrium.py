@@ -1,3 +1,4 @@
+import itertools
 import sys
 
 import numpy as np
@@ -12,6 +13,7 @@ import geoplan as gp
 from geoplan.equilibrium import delay
 from geoplan.equilibrium.arrays import copy_supply, make_graph
 from geoplan.equilibrium.costs import total_cost
+from geoplan.equilibrium.lane_trees import LaneEquilibrium
 from geoplan.equilibrium.model import compile_model
 from geoplan.equilibrium.skims import skim
 from geoplan.equilibrium.solver import Equilibrium
@@ -157,6 +159,24 @@ def test_the_hierarchy_finds_the_same_equilibrium_as_the_trees():
     assert beckmann_and_gap(real("tntp/Chicago-Sketch"), solver.traffic.flow)[1] <= 1.1e-9
     connectors = study.network.links["free_flow_time"] == 0
     assert solver.traffic.flow[connectors].sum() == pytest.approx(2 * (study.trips().sum() - study.trips().trace()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sixteen_trees_at_once_find_the_routes_that_scipy_finds(tmp_path, seed):
+    rng, zones = np.random.default_rng(seed), 37  # the last block is not full
+    ends = [(one, other) for one, other in rng.integers(1, 81, (260, 2)).tolist() if one != other]
+    links = [(*pair, 1000, time, 0.15, 4) for pair, time in zip(ends, rng.integers(0, 4, len(ends)), strict=True)]
+    links += [(zone, 81, 1000, 1, 0.15, 4) for zone in range(1, zones + 1)]  # a dead end, so that each is a node
+    pairs = itertools.permutations(range(1, zones + 1), 2)
+    study = tntp_study(tmp_path, links, {pair: rng.uniform(1, 30) for pair in pairs})
+    model, trips = compile_model(study, study.period()), study.trips()
+    solver = quicker_solver(model, trips, 1)
+    assert type(solver) is LaneEquilibrium and solver.solve(1e-10).converged
+    matrix = np.full((82, 82), np.inf)
+    np.minimum.at(matrix, tuple(np.array(links)[:, :2].astype(int).T), solver.traffic.cost)
+    least = dijkstra(csgraph_from_dense(matrix, null_value=np.inf))[1 : zones + 1, 1 : zones + 1]
+    assert 0 < solver.unrouted_trips == pytest.approx(trips[np.isinf(least)].sum())
+    assert total_cost(solver.traffic) == pytest.approx((trips * np.nan_to_num(least, posinf=0)).sum(), rel=1e-9)
 
 
 def test_a_network_that_is_nothing_like_a_map_is_solved_without_a_hierarchy(tmp_path):

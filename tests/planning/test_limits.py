@@ -14,6 +14,7 @@ from geoplan.common.choices import CapacityMethod, Evaluation, SearchMethod, Sig
 from geoplan.common.clock import clock_from
 from geoplan.equilibrium.frank_wolfe import AllOrNothing
 from geoplan.equilibrium.gradient import Pricing
+from geoplan.equilibrium.lane_trees import LaneEquilibrium
 from geoplan.equilibrium.local.probe import Probe
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.equilibrium.sweeps import SweptEquilibrium
@@ -24,6 +25,7 @@ from support.data import imported
 
 SECONDS = {
     (Equilibrium, "search"): 1.0,
+    (LaneEquilibrium, "search"): 1.0,
     (SweptEquilibrium, "search"): 1.0,
     (AllOrNothing, "__call__"): 1.0,
     (Problem, "loaded"): 1.0,

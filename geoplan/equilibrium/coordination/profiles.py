@@ -65,20 +65,24 @@ def robertson(running_steps: float, step_s: float) -> tuple[float, float]:
 @kernel
 def disperse(departures: Floats, factor: float, lag: float, share: float, arrivals: Floats, smoothed: Floats) -> None:
     """Add a share of the dispersed profile to `arrivals`, in place of as much even traffic."""
-    level, steps = 0.0, len(departures)
+    level, kept, steps = 0.0, 1.0 - factor, len(departures)
     for step in range(steps):
-        level += factor * (departures[step] - level)
-    level /= 1.0 - (1.0 - factor) ** steps  # what every earlier cycle leaves
+        level = smoothed[step] = kept * level + factor * departures[step]
+    earlier = level / (1.0 - kept**steps)  # what every earlier cycle leaves
     for step in range(steps):
-        level += factor * (departures[step] - level)
-        smoothed[step] = level
+        earlier *= kept
+        smoothed[step] += earlier
     whole = math.floor(lag)
-    late, source = lag - whole, -whole % steps
-    before = smoothed[source - 1]
-    for step in range(steps):
-        arrivals[step] += share * ((1.0 - late) * smoothed[source] + late * before - 1.0)
-        before = smoothed[source]
-        source = source + 1 if source + 1 < steps else 0
+    late, first = lag - whole, whole % steps  # the step at which the profile's first arrives
+    arrivals[first] += share * ((1.0 - late) * smoothed[0] + late * smoothed[steps - 1] - 1.0)
+    _add_late(smoothed, late, share, arrivals[first + 1 :])
+    _add_late(smoothed[steps - first - 1 :], late, share, arrivals[:first])
+
+
+@kernel
+def _add_late(smoothed: Floats, late: float, share: float, arrivals: Floats) -> None:
+    for step in range(len(arrivals)):
+        arrivals[step] += share * ((1.0 - late) * smoothed[step + 1] + late * smoothed[step] - 1.0)
 
 
 @kernel
@@ -100,10 +104,10 @@ def serve(arrivals: Floats, service: Floats, departures: Floats) -> float:
     """Fill `departures`, and return the mean queue. The second cycle is the steady one."""
     queue = total = 0.0
     for step in range(len(arrivals)):
-        queue = max(queue + max(arrivals[step], 0.0) - service[step], 0.0)
+        queue = max(queue + (max(arrivals[step], 0.0) - service[step]), 0.0)
     for step in range(len(arrivals)):
         waiting = queue + max(arrivals[step], 0.0)
-        queue = max(waiting - service[step], 0.0)
+        queue = max(queue + (max(arrivals[step], 0.0) - service[step]), 0.0)
         departures[step] = waiting - queue
         total += queue
     return total / len(arrivals)

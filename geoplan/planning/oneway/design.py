@@ -12,7 +12,7 @@ import pandas as pd
 from geoplan.common.arrays import Floats
 from geoplan.common.clock import working_clock
 from geoplan.common.errors import InputError
-from geoplan.common.memory import return_free_memory
+from geoplan.common.memory import return_free_memory, with_rare_collection
 from geoplan.common.runtime import Runtime
 from geoplan.equilibrium.solution import Solution, solve_periods
 from geoplan.planning.oneway import comparisons
@@ -58,6 +58,7 @@ class _Solved(NamedTuple):
     both_ways: Floats
 
 
+@with_rare_collection()
 def run_one_way(study: Study, options: OneWayOptions, runtime: Runtime) -> Run:
     """Solve today's network, search, settle a plan, and take its figures from a fresh solve."""
     deadline = working_clock() + (options.max_seconds or math.inf)
