@@ -11,7 +11,16 @@ from geoplan.equilibrium.local.windows import Cells
 from geoplan.equilibrium.routes import ROUTE, RouteStore
 
 # Where a route enters a cell. The route's last passage marks its end, and is in no cell.
-PASSAGE = np.dtype([("cell", "i4"), ("step", "i4"), ("vertex", "u4")], align=True)
+PASSAGE = np.dtype(
+    [
+        ("cell", "i4"),
+        ("step", "i4"),
+        ("vertex", "u4"),
+        ("route", "u4"),
+        ("key", "u4"),  # the low half of that of the route so far
+    ],
+    align=True,
+)
 
 
 class Anchor(NamedTuple):
@@ -19,11 +28,11 @@ class Anchor(NamedTuple):
 
     trips: Floats  # by pair
     first_route: Integers
-    routes: Records
+    routes: Records  # `next` is the route's pair if that has others, or else NONE
     first_passage: Integers
     passages: Records
     first_visitor: Integers  # by cell
-    visitors: Indices  # pairs
+    visitors: Indices  # passages
     steps: Indices  # with room at the end for the routes of each probe
     step_count: int
 
@@ -75,22 +84,27 @@ def _copy_routes(graph: Graph, store: RouteStore, cell_of: Indices, anchor: Anch
                 if route["flow"] <= 0.0:
                     continue
                 anchor.routes[count] = route
-                anchor.routes[count]["start"], vertex, cell = position, origin["root"], NONE
+                anchor.routes[count]["start"], anchor.routes[count]["next"] = position, number
+                vertex, cell, key = origin["root"], NONE, np.uint64(0)
                 for step in range(route["length"]):
                     turn = anchor.steps[position + step] = store.steps[route["start"] + step]
                     if cell_of[turn] != cell:
                         cell, passage = cell_of[turn], anchor.passages[passed]
                         passage["cell"], passage["step"], passage["vertex"] = cell, step, vertex
+                        passage["route"], passage["key"] = count, key
                         passed += 1
                     edge = np.int64(graph.first_edge[vertex])
                     while graph.turn[edge] != turn:
                         edge += 1
-                    vertex = np.int64(graph.head[edge])
+                    vertex, key = np.int64(graph.head[edge]), key + graph.key[edge]
                 last = anchor.passages[passed]
                 last["cell"], last["step"], last["vertex"] = NONE, route["length"], store.pairs[number]["end"]
+                last["route"], last["key"] = count, key
                 count, position, passed = count + 1, position + route["length"], passed + 1
                 anchor.first_passage[count] = passed
             anchor.first_route[number + 1] = count
+            if count == anchor.first_route[number] + 1:
+                anchor.routes[count - 1]["next"] = NONE
 
 
 @kernel
@@ -101,9 +115,7 @@ def _index_visitors(anchor: Anchor) -> None:
             first[passage["cell"] + 2] += 1
     for cell in range(2, len(first)):
         first[cell] += first[cell - 1]
-    for pair in range(len(anchor.trips)):
-        start, end = anchor.first_passage[anchor.first_route[pair]], anchor.first_passage[anchor.first_route[pair + 1]]
-        for passage in anchor.passages[start:end]:
-            if passage["cell"] != NONE:
-                anchor.visitors[first[passage["cell"] + 1]] = pair
-                first[passage["cell"] + 1] += 1
+    for index, passage in enumerate(anchor.passages):
+        if passage["cell"] != NONE:
+            anchor.visitors[first[passage["cell"] + 1]] = index
+            first[passage["cell"] + 1] += 1

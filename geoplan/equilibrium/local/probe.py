@@ -15,7 +15,8 @@ from geoplan.common.arrays import Floats, Integers
 from geoplan.equilibrium.arrays import NONE, Graph, Supply, Traffic, copy_supply
 from geoplan.equilibrium.balance import balance
 from geoplan.equilibrium.local.anchor import make_anchor
-from geoplan.equilibrium.local.detours import add_detours, gather_stretches, make_detours
+from geoplan.equilibrium.local.detours import add_detours, make_detours
+from geoplan.equilibrium.local.stretches import gather_stretches, make_stretches
 from geoplan.equilibrium.local.trial import (
     Copy,
     Touched,
@@ -39,8 +40,6 @@ _WINDOW_DOUBT = 0.1  # of the cost of the traffic that moves: what a wider windo
 _QUICK_ERRORS, _CAREFUL_ERRORS = (0.05, 0.15), (0.03, 0.1)
 _MOST_ERRORS = 2.0  # above the threshold by more, a patch is of no interest
 _SEARCH_DOUBTS = (0.3, 0.05, 0.05, 0.0)  # of the cost moved: what more searches may take off, after each
-_MOST_SEARCHES = len(_SEARCH_DOUBTS)
-_TABLE_SIZE = 1 << 22
 _LEAST_COST = 1e-4  # of a usual turn's, so that no way goes round a free loop
 
 
@@ -92,12 +91,13 @@ class Probe:
         self.trial = Copy(copy_supply(supply), own)
         count = len(supply.junctions)
         self.touched = Touched(np.zeros(count, np.bool_), np.empty(count, np.int64), np.zeros(1, np.int64))
-        self._detours = make_detours(ground.graph, anchor, _TABLE_SIZE)
         self._first_step = anchor.step_count + number * ground.room
-        self._detours.counts["last_step"] = self._first_step + ground.room
+        self._stretches = make_stretches(ground.graph, anchor)
+        self._detours = make_detours(ground.graph, self._first_step + ground.room)
+        most = len(self._stretches.listed) + len(anchor.routes)
         self._store = ground.store._replace(
-            pairs=np.empty(len(anchor.trips), PAIR),
-            routes=np.empty((2 + _MOST_SEARCHES) * len(anchor.routes) + 1, ROUTE),
+            pairs=np.empty(most, PAIR),
+            routes=np.empty(2 * most, ROUTE),
             steps=anchor.steps,
             used=np.zeros(2, np.int64),
         )
@@ -126,7 +126,7 @@ class Probe:
                     at_stake(trial, ground.original.traffic.flow, touched, len(patch.junctions)) if self._waves else 0.0
                 )
                 is_near = not is_quick and cost - _WINDOW_DOUBT * moved - stake < threshold
-                is_cramped = is_near and _WINDOW_DOUBT * moved > tolerance and not window.has_cell.all()
+                is_cramped = is_near and _WINDOW_DOUBT * moved > tolerance and len(window.cells) < ground.cells.count
                 if cost == math.inf or (is_cramped and turns == self._narrow):
                     continue
                 if self._waves and is_near and stake > tolerance:
@@ -145,8 +145,8 @@ class Probe:
         before = ground.original.traffic
         touch_patched(trial, ground.original.supply, patch.junctions, touched)
         self._store.used[:] = (0, self._first_step)
-        gather_stretches(ground.anchor, window, detours, self._store)
-        found = (ground.graph, ground.turn_key, trial.traffic.cost, ground.anchor, window, ground.least_cost)
+        gather_stretches(ground.anchor, window, self._stretches, self._store)
+        found = (ground.graph, ground.turn_key, trial.traffic.cost, window, self._stretches, ground.least_cost)
         rise, wanted = (math.inf, 0.0, 0.0), tolerance
         for search, doubt in enumerate(_SEARCH_DOUBTS):
             if not add_detours(*found, wanted / ground.anchor.trips.sum(), detours, self._store) and search:
@@ -162,7 +162,7 @@ class Probe:
 
     def _balance(self, wanted: float) -> None:
         supply, traffic = self.trial
-        store = self._store._replace(pairs=self._store.pairs[: self._detours.counts[0]["pairs"]])
+        store = self._store._replace(pairs=self._store.pairs[: self._stretches.counts[0]["pairs"]])
         while (count := find_swaps(store, self._swap_set)) == NONE:
             self._swap_set = make_swap_set(supply, 2 * len(self._swap_set.members), 2 * len(self._swap_set.turns))
         touch_swapped(supply, self._swap_set, count, self.touched)

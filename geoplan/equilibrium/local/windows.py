@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geoplan.common.arrays import Flags, Floats, Integers
+from geoplan.common.arrays import Flags, Floats, Indices, Integers
 from geoplan.equilibrium.arrays import Graph, Supply
 
 _TURNS_PER_CELL = 50
@@ -19,11 +19,11 @@ class Window(NamedTuple):
     """Some cells as a graph of their own. Its vertices are numbered in order, and its edges sorted by head."""
 
     cells: Integers
-    has_cell: Flags
-    vertices: Integers
-    first_in: Integers
-    tail: Integers
-    edge: Integers  # in the whole graph
+    has_cell: Flags  # with one more at the end, which NONE finds
+    vertices: Indices
+    first_in: Indices
+    tail: Indices
+    edge: Indices  # in the whole graph
 
 
 class Cells:
@@ -56,13 +56,14 @@ class Cells:
         graph, ranked = self._graph, self._nearest[list(core)].T.ravel()
         ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
         cells = ranked[: len(core) + 1 + np.searchsorted(np.cumsum(self._sizes[ranked[len(core) :]]), turns)]
-        has_cell = np.zeros(self.count, np.bool_)
+        has_cell = np.zeros(self.count + 1, np.bool_)
         has_cell[cells] = True
         edges = np.concatenate([self._edges[cell] for cell in cells.tolist()])
         edges = edges[np.argsort(graph.head[edges], kind="stable")]
         vertices, ends = np.unique(np.append(graph.tail[edges], graph.head[edges]), return_inverse=True)
         first_in = np.searchsorted(ends[len(edges) :], np.arange(len(vertices) + 1))
-        return Window(cells, has_cell, vertices.astype(np.int64), first_in, ends[: len(edges)], edges)
+        parts = (vertices, first_in, ends[: len(edges)], edges)
+        return Window(cells, has_cell, *(part.astype(np.uint32) for part in parts))
 
 
 def _junction_graph(graph: Graph, junction_of: Integers, count: int, turn_cost: Floats) -> csr_array:
