@@ -61,7 +61,7 @@ def _defaults(model: Model) -> Iterator[Note]:
 
 def _unreachable_links(model: Model) -> Iterator[Note]:
     links = model.study.network.links
-    is_usable = Reach(model.graph, len(links)).usable_links(model.supply.turns)
+    is_usable = Reach(model.graph, model.supply.turns, len(links)).usable_links(model.supply.turns["is_open"])
     for link in links[model.open_links() & ~is_usable].itertuples():
         detail = f"link {link.label or link.link_id} {link.name}".strip()
         yield Note("unreachable", "links that no trip can both enter and leave", detail)

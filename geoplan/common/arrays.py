@@ -11,3 +11,10 @@ Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[Any]
 Record = Any  # one row of them
+
+
+def ranges(first: Integers, end: Integers) -> tuple[Integers, Integers]:
+    """The numbers in these ranges, one range after another, and where each starts."""
+    sizes = (end - first).astype(np.int64)
+    starts = np.cumsum(sizes) - sizes
+    return np.repeat(first - starts, sizes) + np.arange(sizes.sum()), starts

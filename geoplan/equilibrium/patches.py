@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geoplan.common.arrays import Integers, Records
+from geoplan.common.arrays import Integers, Records, ranges
 from geoplan.common.jit import kernel
 from geoplan.equilibrium.arrays import NONE, Supply
 from geoplan.equilibrium.timing import apply_plan
@@ -19,6 +19,11 @@ class Patch(NamedTuple):
     links: Integers
     elements: Records  # one for each link
     yields: Records  # the whole table. It is only ever added to, so all supplies can share it
+
+    def rows(self, supply: Supply) -> Integers:
+        """Where its turns lie among the supply's."""
+        own = supply.junctions[self.junctions]
+        return ranges(own["first_turn"], own["end_turn"])[0]
 
     def written(self, supply: Supply) -> Supply:
         """Change a supply in place. The one that is returned has the same arrays, and the yields that they need."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -23,28 +24,28 @@ class _Edges(NamedTuple):
 class Reach:
     """Finds the links that lie on some legal way from a zone to a zone."""
 
-    def __init__(self, graph: Graph, link_count: int, class_count: int = 1) -> None:
-        self._graph, self._link_count = graph, link_count
+    def __init__(self, graph: Graph, turns: Records, link_count: int, class_count: int = 1) -> None:
+        self._graph, self._link_count, self._link = graph, link_count, turns["link"][graph.turn]
         order = np.argsort(graph.head, kind="stable")
         first = np.searchsorted(graph.head[order], np.arange(len(graph.first_edge))).astype(np.uint32)
         forward, backward = (graph.first_edge, graph.head, graph.turn), (first, graph.tail[order], graph.turn[order])
         zones = zip(np.split(graph.zone_start, class_count), np.split(graph.zone_end, class_count), strict=True)
         self._layers = [(_Edges(*forward, starts), _Edges(*backward, ends)) for starts, ends in zones]
 
-    def usable_links(self, turns: Records) -> Flags:
-        """By row of the links table, with the turns open as they now are: whether any class can use it."""
-        return np.asarray(self.usable_by_class(turns).any(axis=0))
+    def usable_links(self, is_open: Flags) -> Flags:
+        """By row of the links table, with these turns open: whether any class can use it."""
+        return np.asarray(self.usable_by_class(is_open).any(axis=0))
 
-    def usable_by_class(self, turns: Records) -> Flags:
+    def usable_by_class(self, is_open: Flags) -> Flags:
         """The same, with a row for each class."""
         size = len(self._graph.first_edge) - 1
-        is_open, stack = np.ascontiguousarray(turns["is_open"]), np.empty(size, np.uint32)
+        is_open, stack = np.ascontiguousarray(is_open), np.empty(size, np.uint32)
         usable = np.zeros((len(self._layers), self._link_count), np.bool_)
         for own, (forward, backward) in zip(usable, self._layers, strict=True):
             entered, left = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
             _spread(forward, is_open, entered, stack)
             _spread(backward, is_open, left, stack)
-            _mark_links(self._graph, turns, entered, left, own)
+            _mark_links(self._graph, self._link, is_open, entered, left, own)
         return usable
 
 
@@ -65,10 +66,10 @@ class Joins:
         )
         self._link = turns["link"][self._turn]
 
-    def joined_links(self, turns: Records, near: Flags | None = None) -> Flags:
-        """By row of the links table, with the turns open as they now are. Size is measured among the links `near`."""
-        is_open = turns["is_open"][self._turn]
-        tail, head, link = self._tail[is_open], self._head[is_open], self._link[is_open]
+    def joined_links(self, is_open: Flags, near: Flags | None = None) -> Flags:
+        """By row of the links table, with these turns open. Size is measured among the links `near`."""
+        edges = np.flatnonzero(is_open.take(self._turn))
+        tail, head, link = self._tail[edges], self._head[edges], self._link[edges]
         first = np.append(0, np.cumsum(np.bincount(tail, minlength=self._size))).astype(np.int32)
         matrix = csr_array((np.ones(len(head)), head, first), shape=(self._size, self._size))
         parts = connected_components(matrix, connection="strong")[1]
@@ -96,8 +97,9 @@ def _spread(edges: _Edges, is_open: Flags, is_reached: Flags, stack: Indices) ->
 
 
 @kernel
-def _mark_links(graph: Graph, turns: Records, entered: Flags, left: Flags, usable: Flags) -> None:
+def _mark_links(
+    graph: Graph, link: NDArray[np.int32], is_open: Flags, entered: Flags, left: Flags, usable: Flags
+) -> None:
     for edge in range(len(graph.head)):
-        turn = turns[graph.turn[edge]]
-        if turn["is_open"] and turn["link"] != NONE and entered[graph.tail[edge]] and left[graph.head[edge]]:
-            usable[turn["link"]] = True
+        if is_open[graph.turn[edge]] and link[edge] != NONE and entered[graph.tail[edge]] and left[graph.head[edge]]:
+            usable[link[edge]] = True

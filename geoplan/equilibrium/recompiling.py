@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.common.arrays import Integers, Records
+from geoplan.common.arrays import Integers, Records, ranges
 from geoplan.common.memory import without_collection
 from geoplan.equilibrium.arrays import ELEMENT, NONE, PLAN, TURN, YIELD, Supply
 from geoplan.equilibrium.blocks import Place, index_links, make_block, make_plan, open_paths
@@ -76,8 +76,8 @@ def _recode(old: Model, study: Study, touched: Collection[int], plane: LocalPlan
         groups.append(np.zeros(len(own), ELEMENT))
         groups[-1]["kind"], groups[-1]["progression"] = block.group_kinds, 1.0
 
-    order, first_turns = _ranges(junctions["first_turn"], junctions["end_turn"])
-    yield_order, new_first_yields = _ranges(first_yields, end_yields)
+    order, first_turns = ranges(junctions["first_turn"], junctions["end_turn"])
+    yield_order, new_first_yields = ranges(first_yields, end_yields)
     moved, has_plan = np.full(len(paths), NONE), junctions["plan"] != NONE
     moved[order] = np.arange(len(order))
     elements = [link_elements(study.network.links, settings, old.period), _taken(groups, order)]
@@ -110,13 +110,6 @@ def _renumber(supply: Supply, moved: Integers, link_counts: tuple[int, int], yie
     turns["group"][queues] = new_links + moved[turns["group"][queues] - old_links]
     turns["first_yield"][crosses] += yield_shift[turns["junction"][crosses]]
     supply.yields["turn"] = moved[supply.yields["turn"]]
-
-
-def _ranges(first: Integers, end: Integers) -> tuple[Integers, Integers]:
-    """The numbers in these ranges, one range after another, and where each starts."""
-    sizes = (end - first).astype(np.int64)
-    starts = np.cumsum(sizes) - sizes
-    return np.repeat(first - starts, sizes) + np.arange(sizes.sum()), starts
 
 
 def _taken(parts: list[Records], rows: Integers) -> Records:

@@ -21,6 +21,7 @@ PASSAGE = np.dtype(
     ],
     align=True,
 )
+VISITOR = np.dtype([("passage", "u4"), ("from_cell", "i4")], align=True)
 
 
 class Anchor(NamedTuple):
@@ -32,14 +33,17 @@ class Anchor(NamedTuple):
     first_passage: Integers
     passages: Records
     first_visitor: Integers  # by cell
-    visitors: Indices  # passages
-    steps: Indices  # with room at the end for the routes of each probe
+    visitors: Records
+    steps: Indices  # the solver's own, if they have room at the end for the routes of each probe
     step_count: int
 
 
 def make_anchor(graph: Graph, store: RouteStore, cells: Cells, spare_steps: int) -> Anchor:
     """Of the routes that carry trips."""
-    routes, steps, passages = _count(store, cells.of_turn)
+    (routes, passages), steps, used = _count(store, cells.of_turn), store.steps, int(store.used[1])
+    if len(steps) < used + spare_steps:
+        steps = np.empty(used + spare_steps, np.uint32)
+        steps[:used] = store.steps[:used]
     anchor = Anchor(
         store.pairs["trips"].copy(),
         np.zeros(len(store.pairs) + 1, np.int64),
@@ -47,9 +51,9 @@ def make_anchor(graph: Graph, store: RouteStore, cells: Cells, spare_steps: int)
         np.zeros(routes + 1, np.int64),
         np.empty(passages, PASSAGE),
         np.zeros(cells.count + 2, np.int64),
-        np.empty(passages, np.uint32),
-        np.empty(steps + spare_steps, np.uint32),
+        np.empty(passages, VISITOR),
         steps,
+        used,
     )
     _copy_routes(graph, store, cells.of_turn, anchor)
     _index_visitors(anchor)
@@ -57,24 +61,24 @@ def make_anchor(graph: Graph, store: RouteStore, cells: Cells, spare_steps: int)
 
 
 @kernel
-def _count(store: RouteStore, cell_of: Indices) -> tuple[int, int, int]:
-    routes = steps = passages = 0
+def _count(store: RouteStore, cell_of: Indices) -> tuple[int, int]:
+    routes = passages = 0
     for pair in store.pairs:
         index = pair["first_route"]
         while index != NONE:
             route, cell = store.routes[index], NONE
             if route["flow"] > 0.0:
-                routes, steps, passages = routes + 1, steps + route["length"], passages + 1
+                routes, passages = routes + 1, passages + 1
                 for turn in store.steps[route["start"] : route["start"] + route["length"]]:
                     passages += cell_of[turn] != cell
                     cell = cell_of[turn]
             index = route["next"]
-    return routes, steps, passages
+    return routes, passages
 
 
 @kernel
 def _copy_routes(graph: Graph, store: RouteStore, cell_of: Indices, anchor: Anchor) -> None:
-    count = position = passed = 0
+    count = passed = 0
     for origin in store.origins:
         for number in range(origin["first_pair"], origin["end_pair"]):
             index = store.pairs[number]["first_route"]
@@ -84,10 +88,10 @@ def _copy_routes(graph: Graph, store: RouteStore, cell_of: Indices, anchor: Anch
                 if route["flow"] <= 0.0:
                     continue
                 anchor.routes[count] = route
-                anchor.routes[count]["start"], anchor.routes[count]["next"] = position, number
+                anchor.routes[count]["next"] = number
                 vertex, cell, key = origin["root"], NONE, np.uint64(0)
                 for step in range(route["length"]):
-                    turn = anchor.steps[position + step] = store.steps[route["start"] + step]
+                    turn = store.steps[route["start"] + step]
                     if cell_of[turn] != cell:
                         cell, passage = cell_of[turn], anchor.passages[passed]
                         passage["cell"], passage["step"], passage["vertex"] = cell, step, vertex
@@ -100,7 +104,7 @@ def _copy_routes(graph: Graph, store: RouteStore, cell_of: Indices, anchor: Anch
                 last = anchor.passages[passed]
                 last["cell"], last["step"], last["vertex"] = NONE, route["length"], store.pairs[number]["end"]
                 last["route"], last["key"] = count, key
-                count, position, passed = count + 1, position + route["length"], passed + 1
+                count, passed = count + 1, passed + 1
                 anchor.first_passage[count] = passed
             anchor.first_route[number + 1] = count
             if count == anchor.first_route[number] + 1:
@@ -117,5 +121,6 @@ def _index_visitors(anchor: Anchor) -> None:
         first[cell] += first[cell - 1]
     for index, passage in enumerate(anchor.passages):
         if passage["cell"] != NONE:
-            anchor.visitors[first[passage["cell"] + 1]] = index
+            visitor = anchor.visitors[first[passage["cell"] + 1]]
+            visitor["passage"], visitor["from_cell"] = index, anchor.passages[index - 1]["cell"]
             first[passage["cell"] + 1] += 1

@@ -41,7 +41,7 @@ def make_detours(graph: Graph, last_step: int) -> Detours:
 
 
 @kernel
-def _relax(table: NDArray[np.float32], target: int, source: int, rows: int, weight: np.float32) -> bool:
+def _relax(table: NDArray[np.float32], target: int, source: int, rows: int, weight: float) -> bool:
     has_changed = False
     for row in range(rows):
         reach, known = plus(row_of(table, source + row), weight), row_of(table, target + row)
@@ -57,8 +57,8 @@ def _search(window: Window, entries: Integers, detours: Detours, rows: int) -> N
     size, table = len(window.vertices), detours.table
     for row in range(size * rows):
         set_row(table, row, math.inf)
-    for vertex in range(size):
-        detours.changed_at[vertex] = detours.scanned_at[vertex] = 0
+    for number in range(size):
+        detours.changed_at[number] = detours.scanned_at[number] = 0
     for entry in range(len(entries)):
         table[entries[entry] * rows + entry // LANES, entry % LANES], detours.changed_at[entries[entry]] = 0.0, 1
     clock, last_change, is_upward = 1, 1, True
@@ -69,7 +69,7 @@ def _search(window: Window, entries: Integers, detours: Detours, rows: int) -> N
             for edge in range(window.first_in[vertex], window.first_in[vertex + np.uint64(1)]):
                 tail, weight = window.tail[edge], detours.weight[edge]
                 is_new = detours.changed_at[tail] > detours.scanned_at[vertex] and weight < math.inf
-                if is_new and _relax(table, np.int64(vertex) * rows, tail * rows, rows, weight):
+                if is_new and _relax(table, int(np.int64(vertex)) * rows, tail * rows, rows, weight):
                     detours.changed_at[vertex] = last_change = clock
             detours.scanned_at[vertex] = clock
         if last_change > clock - size:
@@ -86,14 +86,14 @@ def _distance(detours: Detours, rows: int, entry: int, vertex: int) -> float:
 @kernel
 def _trace(window: Window, detours: Detours, rows: int, stretch: Record, start: int) -> int:
     """Put the edges of a shortest way in `path`, last first. Returns how many, or NONE if rounding hides it."""
-    count, entry, vertex = 0, stretch["entry"], np.int64(stretch["exit"])
+    count, entry, vertex = 0, stretch["entry"], int(np.int64(stretch["exit"]))
     while vertex != start:
         edge, reached = np.int64(window.first_in[vertex]), _distance(detours, rows, entry, vertex)
         while _distance(detours, rows, entry, window.tail[edge]) + detours.weight[edge] != reached:
             edge += 1
         if count == len(window.vertices):
             return NONE
-        detours.path[count], vertex = window.edge[edge], np.int64(window.tail[edge])
+        detours.path[count], vertex = window.edge[edge], int(np.int64(window.tail[edge]))
         count += 1
     return count
 

@@ -61,9 +61,10 @@ def gather_stretches(anchor: Anchor, window: Window, found: Stretches, store: Ro
     for number in range(len(window.vertices)):
         found.local[window.vertices[number]], found.entry_of[number] = number, NONE
     for cell in window.cells:
-        for passage in anchor.visitors[anchor.first_visitor[cell] : anchor.first_visitor[cell + 1]]:
-            if _is_inside(anchor, window, passage - 1):
+        for visitor in anchor.visitors[anchor.first_visitor[cell] : anchor.first_visitor[cell + 1]]:
+            if window.has_cell[visitor["from_cell"]]:
                 continue
+            passage = visitor["passage"]
             pair = anchor.routes[anchor.passages[passage]["route"]]["next"]
             if pair == NONE:
                 _take_stretch(anchor, window, passage, found, store)
@@ -101,7 +102,7 @@ def _add_stretch(found: Stretches, way_in: Record, way_out: Record, route: int, 
 @kernel
 def _take_stretch(anchor: Anchor, window: Window, passage: int, found: Stretches, store: RouteStore) -> None:
     way_in, way_out, counts = anchor.passages[passage], _way_out(anchor, window, passage), found.counts[0]
-    whole, key = anchor.routes[way_in["route"]], np.int64(np.uint32(way_out["key"] - way_in["key"]))
+    whole, key = anchor.routes[way_in["route"]], int(np.int64(np.uint32(way_out["key"] - way_in["key"])))
     # A slot may still point into the list of an earlier window.
     like = found.listed[found.by_key[key % _SLOTS]]
     if (

@@ -8,7 +8,6 @@ import numpy as np
 
 from geoplan.common.arrays import Floats
 from geoplan.common.memory import return_free_memory
-from geoplan.equilibrium.arrays import copy_supply
 from geoplan.equilibrium.warm_start import WarmEquilibrium
 from geoplan.planning.oneway.layouts import Layouts
 from geoplan.planning.oneway.periods import Period
@@ -67,13 +66,19 @@ class Evaluator:
 
     def is_feasible(self, design: Design) -> bool:
         """The test of feasibility alone."""
-        for period in self.periods:
-            if (patch := period.layouts.patch(period.layouts.today, design)) is None:
-                return False
-            supply = patch.written(copy_supply(period.layouts.model.supply))
-            if not (period.is_passable(supply, design) and period.routes_all_trips(supply)):
-                return False
-        return True
+        return all(
+            (is_open := period.open_turns(design)) is not None
+            and period.is_passable(is_open, design)
+            and period.routes_all_trips(is_open)
+            for period in self.periods
+        )
+
+    def keeps_ways(self, design: Design) -> bool:
+        """The quick part of that, which any thread may ask for."""
+        return all(
+            (is_open := period.open_turns(design)) is not None and period.keeps_ways(is_open, design)
+            for period in self.periods
+        )
 
     def designed_studies(self, design: Design) -> list[Study]:
         """The study as this design leaves it, for each period: timed bans can call for different stages."""
@@ -183,7 +188,7 @@ class Evaluator:
                 return False
             for solver in equilibrium.solvers:
                 solver.supply = patch.written(solver.supply)
-            if not period.is_passable(equilibrium.solvers[0].supply, design):
+            if not period.is_passable(equilibrium.solvers[0].supply.turns["is_open"].copy(), design):
                 return False
             equilibrium.disturb(patch.junctions.tolist())
         self.loaded = design

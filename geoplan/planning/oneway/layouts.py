@@ -38,6 +38,13 @@ class _Form(NamedTuple):
     plan: bytes
 
 
+class _Links(NamedTuple):
+    """Those of a street in one state."""
+
+    elements: bytes
+    is_open: list[bool]
+
+
 class Layouts:
     """One period's model, with every turn that any design may open. A junction's forms are coded when first met."""
 
@@ -67,6 +74,7 @@ class Layouts:
         self._zone_junctions = set(junction_of.loc[study.zones["node_id"]].tolist())
         self._plans = read_plans(study.network, period.name)
         self._forms: dict[tuple[int, tuple[Choice, ...]], _Form | None] = {}
+        self._states: dict[Choice, _Links] = {}
         self._yields, self._yield_count, self._lock = model.supply.yields, len(model.supply.yields), threading.Lock()
 
     def open_rows(self, index: int, state: str) -> list[int]:
@@ -79,11 +87,11 @@ class Layouts:
         """What turns one design's supply into another's. None if drivers would have to turn round in the road."""
         changed, supply = old.differences(new), self.model.supply
         links = np.array([row for index in changed for row in self.rows[index]], np.int64)
-        elements = _joined([self._elements(index, new[index]) for index in changed], ELEMENT)
+        states = [self._links_in((index, new[index])) for index in changed]
+        elements = _joined([state.elements for state in states], ELEMENT)
         if not self.model.sites:
             turns = supply.turns[links]
-            opened = {row for index in changed for row in self.open_rows(index, new[index])}
-            turns["is_open"] = [row in opened for row in links.tolist()]
+            turns["is_open"] = [flag for state in states for flag in state.is_open]
             return Patch(links, self._first_groups[links], supply.plans, turns, links, links, elements, self._yields)
         junctions = np.array(sorted({position for index in changed for position in self.junctions_of[index]}), np.int64)
         forms = [form for position in junctions.tolist() if (form := self._form(position, new))]
@@ -96,6 +104,7 @@ class Layouts:
     def forget_forms(self) -> None:
         """They are coded again if they are needed."""
         self._forms.clear()
+        self._states.clear()
 
     def designed_study(self, design: Design) -> Study:
         """The study as this design leaves it, to be compiled from nothing."""
@@ -136,6 +145,12 @@ class Layouts:
 
     def _span(self, choice: Choice) -> slice:
         return slice(*self._spans.get(choice, (0, 0)))
+
+    def _links_in(self, choice: Choice) -> _Links:
+        if choice not in self._states:
+            opened = self.open_rows(*choice)
+            self._states[choice] = _Links(self._elements(*choice), [row in opened for row in self.rows[choice[0]]])
+        return self._states[choice]
 
     def _elements(self, index: int, state: str) -> bytes:
         own, size = self._span((index, state)), ELEMENT.itemsize

@@ -16,6 +16,7 @@ Change = tuple[tuple[int, str, str], ...]  # streets, each with its state before
 
 _PAIR_SHARE, _NEIGHBOUR_SHARE, _FURTHER_SHARE = 0.15, 0.15, 0.05
 _CORRIDOR_SHARE, _CORRIDOR_GROWTH = 0.25, 0.75
+_LONGEST_STRETCH = 4  # streets
 _RETRY_SHARE = 0.1  # of the moves that were far too dear when last tried
 
 
@@ -162,11 +163,23 @@ def corridor_from(
 
     Widening one street of a route only moves its queue to the next, so single moves miss such gains.
     """
-    way = SENSE[first[1]]
+    weight = (lambda heading: scores.get(_like(first, heading), 0.0) + 1e-30) if scores else None
+    return _alike(rules, first, neighbourhood.corridor(_heading(first), rng, _CORRIDOR_GROWTH, weight))
 
-    def choice(heading: Heading) -> Choice:
-        return heading[0], (FORWARD if heading[1] > 0 else BACKWARD) if way else TWO_WAY
 
-    weight = (lambda heading: scores.get(choice(heading), 0.0) + 1e-30) if scores else None
-    run = map(choice, neighbourhood.corridor((first[0], way or 1), rng, _CORRIDOR_GROWTH, weight))
-    return {index: state for index, state in run if state in rules.streets[index].allowed} | dict([first])
+def stretches_with(rules: Rules, neighbourhood: Neighbourhood, first: Choice) -> list[dict[int, str]]:
+    """A street's state, and the same for each short run of its own road."""
+    return [_alike(rules, first, run) for run in neighbourhood.stretches(_heading(first), _LONGEST_STRETCH)]
+
+
+def _heading(choice: Choice) -> Heading:
+    return choice[0], SENSE[choice[1]] or 1
+
+
+def _like(first: Choice, heading: Heading) -> Choice:
+    return heading[0], (FORWARD if heading[1] > 0 else BACKWARD) if SENSE[first[1]] else TWO_WAY
+
+
+def _alike(rules: Rules, first: Choice, run: list[Heading]) -> dict[int, str]:
+    choices = (_like(first, heading) for heading in run)
+    return {index: state for index, state in choices if state in rules.streets[index].allowed} | dict([first])

@@ -14,7 +14,7 @@ from geoplan.equilibrium.sweeps import Sweeper
 from geoplan.planning.oneway.layouts import Layouts
 from geoplan.planning.oneway.safeguards.cases import Scaling
 from geoplan.planning.oneway.safeguards.limits import Limits, both_ways
-from geoplan.planning.oneway.streets.designs import Design
+from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.results.flows import turn_lengths
 from geoplan.streets.conditions import parse_moment
 from geoplan.streets.twins import find_twins
@@ -28,17 +28,19 @@ class Period:
         self.layouts, model = layouts, layouts.model
         self.hours, self.lengths = model.period.hours, turn_lengths(model)
         self.signals = model.study.settings.signals
-        shortest = self._shortest_lengths(model.supply)
+        self._open_today = model.supply.turns["is_open"].copy()
+        shortest = self._shortest_lengths(self._open_today)
         # Trips with no route today are left out of every design alike.
         self.trips = np.where(np.isfinite(shortest), model.trips(), 0.0)
         self._longest = None if max_detour is None else shortest[self.trips > 0] * (1 + max_detour) * (1 + 1e-9)
         links, moment = model.study.network.links, parse_moment(model.period.time)
-        self._reach = Reach(model.graph, len(links), len(model.vehicles))
-        self._usable_today = self._reach.usable_by_class(model.supply.turns)
+        self._reach = Reach(model.graph, model.supply.turns, len(links), len(model.vehicles))
+        self._usable_today = self._reach.usable_by_class(self._open_today)
         self._is_allowed = np.array([access_for(links, one, moment) != CLOSED for one in model.vehicles])
         self.twins = find_twins(links)
         self._joins = Joins(model.graph, model.supply.turns, len(links), len(model.vehicles))
-        self._joined_today = self._joined(model.supply, None) if model.sites else None
+        self._joined_today = self._joined(self._open_today, None) if model.sites else None
+        self._needs: dict[Choice, tuple[Integers, Flags]] = {}
         self.limits: Limits | None = None
         self.scaling: Scaling | None = None
 
@@ -76,31 +78,47 @@ class Period:
             np.bincount(links[links != NONE], flow[links != NONE], len(self.twins)).astype(float), self.twins
         )
 
-    def is_passable(self, supply: Supply, design: Design) -> bool:
-        """Whether each class can still enter and leave every street that it can today, with no detour above the cap."""
+    def open_turns(self, design: Design) -> Flags | None:
+        """By turn. None if drivers would have to turn round in the road."""
+        if (patch := self.layouts.patch(self.layouts.today, design)) is None:
+            return None
+        is_open = self._open_today.copy()
+        is_open[patch.rows(self.layouts.model.supply)] = patch.turns["is_open"]
+        return is_open
+
+    def keeps_ways(self, is_open: Flags, design: Design) -> bool:
+        """Whether each class can still enter and leave every street that it can today. Any thread may ask."""
         is_needed = self._usable_today.copy()
-        for index, state in design.changes.items():
-            rows = self.layouts.rows[index]
-            is_usable = (is_needed[:, rows[::2]] | is_needed[:, rows[1::2]]).repeat(2, axis=1) & self._is_allowed[
-                :, rows
-            ]
-            open_rows = self.layouts.open_rows(index, state)
-            is_needed[:, rows] = is_usable & [row in open_rows for row in rows]
-        if (is_needed & ~self._reach.usable_by_class(supply.turns)).any():
+        for choice in design.changes.items():
+            if choice not in self._needs:
+                self._needs[choice] = self._needed(*choice)
+            rows, own = self._needs[choice]
+            is_needed[:, rows] = own
+        if (is_needed & ~self._reach.usable_by_class(is_open)).any():
             return False
         # A zone's connector is no way out for those who live on a street.
-        if (today := self._joined_today) is not None and (today & ~self._joined(supply, today)).any():
-            return False
-        return self._longest is None or bool((self._shortest_lengths(supply)[self.trips > 0] <= self._longest).all())
+        return (today := self._joined_today) is None or not (today & ~self._joined(is_open, today)).any()
 
-    def routes_all_trips(self, supply: Supply) -> bool:
+    def is_passable(self, is_open: Flags, design: Design) -> bool:
+        """The same, and with no detour above the cap."""
+        return self.keeps_ways(is_open, design) and (
+            self._longest is None or bool((self._shortest_lengths(is_open)[self.trips > 0] <= self._longest).all())
+        )
+
+    def routes_all_trips(self, is_open: Flags) -> bool:
         """Whether every trip has a route."""
-        return bool(np.isfinite(self._shortest_lengths(supply)[self.trips > 0]).all())
+        return bool(np.isfinite(self._shortest_lengths(is_open)[self.trips > 0]).all())
 
-    def _joined(self, supply: Supply, near: Flags | None) -> Flags:
+    def _needed(self, index: int, state: str) -> tuple[Integers, Flags]:
+        """A street's links, and by class those that must be usable in this state."""
+        rows, open_rows = np.array(self.layouts.rows[index]), self.layouts.open_rows(index, state)
+        is_usable = (self._usable_today[:, rows[::2]] | self._usable_today[:, rows[1::2]]).repeat(2, axis=1)
+        return rows, is_usable & self._is_allowed[:, rows] & np.isin(rows, open_rows)
+
+    def _joined(self, is_open: Flags, near: Flags | None) -> Flags:
         """By link: whether it or its twin leads to and from the rest of the town."""
-        is_joined = self._joins.joined_links(supply.turns, near)
+        is_joined = self._joins.joined_links(is_open, near)
         return np.asarray(is_joined | np.append(is_joined, False)[self.twins])
 
-    def _shortest_lengths(self, supply: Supply) -> Floats:
-        return self.sweeper.skim(np.where(supply.turns["is_open"], self.lengths, np.inf))
+    def _shortest_lengths(self, is_open: Flags) -> Floats:
+        return self.sweeper.skim(np.where(is_open, self.lengths, np.inf))

@@ -10,7 +10,17 @@ from geoplan.planning.oneway.base_designs import starting_design
 from geoplan.planning.oneway.estimator import Estimator, LocalEstimator
 from geoplan.planning.oneway.evaluator import Evaluator
 from geoplan.planning.oneway.options import OneWayOptions
-from geoplan.planning.oneway.safeguards.limits import Limits, Pressure, admitting, make_limits, narrowed, pressure_of
+from geoplan.planning.oneway.safeguards.limits import (
+    LEAST_MARGIN,
+    SEARCH_MARGIN,
+    Limits,
+    Pressure,
+    admitting,
+    eased,
+    make_limits,
+    narrowed,
+    pressure_of,
+)
 from geoplan.planning.oneway.safeguards.settings import Safeguards
 from geoplan.planning.oneway.streets.constraints import Rules
 from geoplan.planning.oneway.streets.designs import Design
@@ -34,9 +44,10 @@ def resolution_of(study: Study, total_cost: float) -> float:
     return max(share * total_cost, 1e-12)
 
 
-class _TwoLimits(NamedTuple):
+class _LimitsByUse(NamedTuple):
     whole: Limits
     for_search: Limits
+    utmost: Limits  # to which a search's may be eased
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,24 +113,27 @@ class Problem:
     def enforce_search_limits(self, *, admits_anchor: bool = False) -> None:
         """The same with a margin in hand; but, with `admits_anchor`, not one that the evaluator's anchor has used."""
         limits = [own and own.for_search for own in self._limits]
-        if admits_anchor:
-            limits = [own and admitting(own, now) for own, now in zip(limits, self._pressures(), strict=True)]
+        if admits_anchor and self.guards.has_limits:
+            pairs = zip(self._limits, self._pressures(), strict=True)
+            limits = [own and eased(own.for_search, own.utmost, now) for own, now in pairs]
         self.evaluator.set_limits(limits)
 
     @functools.cached_property
-    def _limits(self) -> Sequence[_TwoLimits | None]:
+    def _limits(self) -> Sequence[_LimitsByUse | None]:
         evaluator = self.evaluator
         if not self.guards.has_limits:
             return [None] * len(evaluator.periods)
         limits = []
         for period, today in zip(evaluator.periods, evaluator.today(self.fine), strict=True):
             whole = make_limits(period.layouts.model, period.twins, *today, self.guards)
-            limits.append(_TwoLimits(whole, narrowed(whole, today.pressure)))
+            limits.append(
+                _LimitsByUse(whole, *(narrowed(whole, today.pressure, one) for one in (SEARCH_MARGIN, LEAST_MARGIN)))
+            )
         if not self.start.changes:
             return limits
         evaluator.restart(self.start, self.fine)  # what the rules force is not held against a design
         return [
-            _TwoLimits(*(admitting(one, now) for one in own))
+            _LimitsByUse(*(admitting(one, now) for one in own))
             for own, now in zip(limits, self._pressures(), strict=True)
         ]
 

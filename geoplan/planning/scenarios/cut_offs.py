@@ -31,7 +31,8 @@ def blame_rows(trips: Floats, row_count: int, models_after: Callable[[int], list
 
 def usable_links(model: Model) -> Flags:
     """By row, whether a link lies on some way from a zone to a zone."""
-    return Reach(model.graph, len(model.study.network.links), len(model.vehicles)).usable_links(model.supply.turns)
+    turns, link_count = model.supply.turns, len(model.study.network.links)
+    return Reach(model.graph, turns, link_count, len(model.vehicles)).usable_links(turns["is_open"])
 
 
 def stranded_streets(was_usable: Flags, model: Model) -> list[str]:

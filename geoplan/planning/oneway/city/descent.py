@@ -1,9 +1,9 @@
 """Taking the moves that are estimated to pay, best first, once a full solve agrees."""
 
 import functools
-import heapq
+import itertools
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ _ESTIMATES_PER_TASK = 8
 _TASKS_AT_ONCE = 32
 _DISTURBED_STREETS = 8  # round a change, whose moves are estimated anew
 _BENEFIT_OF_DOUBT = 0.6  # of what a move must earn: with an estimate above this it is solved in full
-_TRIAL_HURDLES = 2.0
+_CHANCE_PER_STRIKE, _STRIKES_FOR_EXCESS = 0.6, 2  # the latter if the estimate itself breaks a limit
 _EARLY_BAR = 0.7  # of the least gain, since the saving that it is a share of is not yet known
 _CHECKED_PER_MOVE = 12  # careful estimates at a time, for each move that a full solve checks
 _LOOKS_PER_VENTURE = 2  # careful estimates, to choose each doubtful move that is solved in full
@@ -47,6 +47,7 @@ class Descent:
         self.errors: dict[Move, float] = {}  # what a full solve added to the estimate
         self.banned: set[Choice] = set()
         self._fresh: set[Move] = set()
+        self._strikes = Counter[Choice]()  # full solves with it that broke a limit
         self._disturbed: set[int] = set()  # streets whose moves have not been estimated since a change near them
         self._today_cost = today_cost
         supply = self.problem.evaluator.layouts[0].model.supply
@@ -114,17 +115,27 @@ class Descent:
         count = min(most, int(self._ventures_per_estimate * self.ledger.meter.evaluations) - self._ventures)
         least = _LEAST_VENTURE * self.hurdle(1)
         doubtful = (move for move, guess in self.guesses.items() if guess.doubt and move not in self.errors)
-        best = heapq.nlargest(_LOOKS_PER_VENTURE * count, doubtful, key=self._expected_gain)
-        best = [move for move in best if self._expected_gain(move) > least]
+        gains = {move: gain for move in doubtful if (gain := self._expected_gain(move)) > least}
+        feasible = filter(self._keeps_ways, sorted(gains, key=gains.__getitem__, reverse=True))
+        best = list(itertools.islice(feasible, max(_LOOKS_PER_VENTURE * count, 0)))
         self.sweep([move for move in best if not self._is_checked(move)], budget.part(0.5), is_quick=False)
-        disturbed, before = set[int](), self._ventures
+        disturbed, known = set[int](), len(self.errors)
         for move in sorted(filter(self._is_checked, best), key=self._expected_gain, reverse=True)[:count]:
             if not budget.is_spent and not _touches(move, disturbed) and self._expected_gain(move) > least:
-                self._ventures += 1
+                solves = self.ledger.solves
                 disturbed |= self._near(move) if self._take([move]) else set()
+                self._ventures += self.ledger.solves - solves
+        has_tried = len(self.errors) > known or bool(disturbed)
         self._forget_round(disturbed)
         self.settle(budget)
-        return self._ventures > before
+        return has_tried
+
+    def _keeps_ways(self, move: Move) -> bool:
+        """An estimate may not see that a move cuts a street off. One that does is not tried again."""
+        design = self.moved(self.ledger.design, move)
+        if design is None or not (self._is_checked(move) or self.problem.evaluator.keeps_ways(design)):
+            self.errors[move] = math.inf
+        return move not in self.errors
 
     def _guess(self, moves: Sequence[Move], tally: Tally, *, is_quick: bool) -> dict[Move, Guess]:
         guesses = {}
@@ -142,6 +153,7 @@ class Descent:
         if disturbed:
             self._disturbed |= disturbed
             self._fresh = {move for move in self._fresh if not _touches(move, disturbed)}
+            self._strikes = Counter({one: count for one, count in self._strikes.items() if one[0] not in disturbed})
             self.errors = {
                 move: error for move, error in self.errors.items() if error < math.inf or not _touches(move, disturbed)
             }
@@ -153,7 +165,7 @@ class Descent:
             return 0.0
         margin = (-guess.rise - self.hurdle(guess.added)) / guess.doubt
         chance, density = math.erfc(-margin / math.sqrt(2)) / 2, math.exp(-(margin**2) / 2) / math.sqrt(math.tau)
-        return -self._net_rise(move) * chance + guess.doubt * density
+        return (-self._net_rise(move) * chance + guess.doubt * density) * self._chance_to_fit(move)
 
     def _net_rise(self, move: Move) -> float:
         guess = self.guesses[move]
@@ -161,10 +173,15 @@ class Descent:
 
     def _may_fit(self, move: Move) -> bool:
         """A window can force traffic onto a side street that it would really avoid, so a large gain gets a trial."""
-        guess = self.guesses[move]
-        return not guess.excess or (
-            self.problem.is_local and move not in self.errors and guess.rise < -_TRIAL_HURDLES * self.hurdle(1)
-        )
+        guess, chance = self.guesses[move], self._chance_to_fit(move)
+        if not guess.excess:
+            return chance == 1.0 or chance * (guess.doubt - guess.rise) > self.hurdle(1)
+        return self.problem.is_local and move not in self.errors and -chance * guess.rise > self.hurdle(1)
+
+    def _chance_to_fit(self, move: Move) -> float:
+        """Within the limits. Moves that share a street's state mostly share its fault."""
+        strikes = sum(self._strikes.get(choice, 0) for choice in move) / len(move)
+        return float(_CHANCE_PER_STRIKE ** (strikes + _STRIKES_FOR_EXCESS * bool(self.guesses[move].excess)))
 
     def _may_pay(self, move: Move) -> bool:
         guess = self.guesses[move]
@@ -211,6 +228,7 @@ class Descent:
         if len(batch) == 1:
             rise = outcome.allowed_cost - cost if design else math.inf
             if design and outcome.excess:
+                self._strikes.update(design.changes.items() - before.changes.items())
                 self.guesses[batch[0]] = self.guesses[batch[0]]._replace(excess=outcome.excess)
             # Whatever the figures, it is not tried again until its estimate has improved.
             least = self.problem.resolution - self.hurdle(self.guesses[batch[0]].added)

@@ -54,6 +54,7 @@ class Ledger:
         self.problem, self.meter, self.estimator = problem, Meter(), problem.estimator(threads)
         self.known = {entry[-1]: Entry(*entry) for entry in journal.rewind(1)} if journal else {}
         self._journal, self._on_entries, self._seen = journal, on_entries, set[int]()
+        self._solved = set[int]()
         self._started = working_clock() - max((entry.seconds for entry in self.known.values()), default=0.0)
 
     @property
@@ -65,6 +66,11 @@ class Ledger:
     def cost(self) -> float:
         """That design's."""
         return self.problem.evaluator.anchored.cost
+
+    @property
+    def solves(self) -> int:
+        """How many feasible designs have been solved in full."""
+        return len(self._solved)
 
     def seconds(self) -> float:
         """Since the search began."""
@@ -105,6 +111,7 @@ class Ledger:
             if outcome.allowed_cost < threshold:
                 self.estimator.release()
                 evaluator.keep()
+                self.problem.enforce_search_limits(admits_anchor=True)
             entry = entry or Entry(hash(design), design.code, len(design.changes), *outcome, self.seconds(), call)
         self._enter([entry])
         return entry.outcome
@@ -116,6 +123,7 @@ class Ledger:
                 new.append(self.known.setdefault(entry.call, entry))
             if entry.cost < math.inf:
                 self._seen.add(entry.key)
+                self._solved.update([entry.key] * (entry.code is not None))
             self.meter.seconds = max(self.meter.seconds, entry.seconds)
         if self._journal:
             self._journal.extend(new)

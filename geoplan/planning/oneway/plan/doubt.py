@@ -24,24 +24,24 @@ def weigh_in_cases(
     """For each group, what would be lost without it as the study is, and then in each case that there is time for."""
     designs = [scales.without(group) for group in losses]
     tolerance, rows = _CASE_TOLERANCE * scales.problem.resolution, list[list[float]]()
-    started, unseen = working_clock(), list[int]()
+    started, unseen, fewest = working_clock(), list[int](), min(FEWEST_CASES, len(cases))
     for number, case in enumerate([Case(), *cases]):
         usual_seconds = (working_clock() - started) / max(number, 1)
-        if working_clock() + usual_seconds >= scales.deadline:
+        if working_clock() + usual_seconds * max(fewest + 1 - number, 1) >= scales.deadline:
             break
         progress("Trying the plan under other assumptions", number / (len(cases) + 1))
         if case.varied:
             scales.assume(case, tolerance)
-        costs = scales.estimated(designs, within_limits=False)
+        costs = [outcome.cost for outcome in scales.estimated(designs)]
         if not rows and scales.problem.is_local:
             unseen = _unseen([cost - scales.cost for cost in costs], list(losses.values()))
             unseen = unseen[: None if scales.deadline == math.inf else _MOST_SOLVED_IN_HASTE]
         for place in unseen:
-            costs[place] = scales.solved(designs[place], scales.problem.resolution, within_limits=False)
+            costs[place] = scales.solved(designs[place], scales.problem.resolution).cost
         rows.append([cost - scales.cost for cost in costs])
     if len(rows) > 1:
         scales.end_cases()
-    if len(rows) <= min(FEWEST_CASES, len(cases)):
+    if len(rows) <= fewest:
         return {}
     # An estimate that flatters a group as the study is would do so in every case.
     return {

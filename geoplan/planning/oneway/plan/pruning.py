@@ -1,10 +1,11 @@
 """Keeping only the changes, and groups of changes, that earn their place."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 
 import networkx as nx
 
+from geoplan.planning.oneway.evaluator import Outcome
 from geoplan.planning.oneway.plan.scales import Scales
 from geoplan.planning.oneway.streets.designs import Design
 from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
@@ -23,6 +24,7 @@ class Pruner:
         self._scales, self._problem, self._neighbourhood = scales, scales.problem, neighbourhood
         self._losses: dict[Group, float] = {}  # infinite where the group cannot be taken back
         self._solved_at: dict[Group, Design] = {}
+        self._stuck: set[int] = set()  # ought to go back, but a limit needs them; others are weighed without limits
 
     def prune(self, *, solves_all: bool = True) -> dict[Group, float]:
         """The groups that are left, with what would be lost without each: NaN if the rules do not let it go.
@@ -53,6 +55,8 @@ class Pruner:
         if is_possible := self._scales.move_to(self._scales.without(group)):
             self._forget_near(group)
         elif group in self._losses:
+            self._stuck |= group
+            self._forget(group)
             self._losses[group], self._solved_at[group] = math.inf, self._scales.design
         return is_possible
 
@@ -70,8 +74,11 @@ class Pruner:
         return {other for index in group for other in (index, *self._neighbourhood.nearest(index, _NEAR_STREETS))}
 
     def _forget_near(self, group: Group) -> None:
-        near = self.near(group)
-        self._losses = {one: loss for one, loss in self._losses.items() if one.isdisjoint(near) and loss < math.inf}
+        self._losses = {one: loss for one, loss in self._losses.items() if loss < math.inf}
+        self._forget(self.near(group))
+
+    def _forget(self, streets: Set[int]) -> None:
+        self._losses = {one: loss for one, loss in self._losses.items() if one.isdisjoint(streets) or loss == math.inf}
         self._solved_at = {one: design for one, design in self._solved_at.items() if one in self._losses}
 
     def _groups(self) -> list[Group]:
@@ -111,7 +118,9 @@ class Pruner:
         most = 2 if self._scales.is_hurried else len(others).bit_length()
         for larger in (*tried, *(group.union(others[: 2**power]) for power in range(1, most + 1))):
             if self._can_go(larger):
-                return self._trimmed(larger, [other for other in others if other in larger])
+                trimmed = self._trimmed(larger, [other for other in others if other in larger])
+                # With no time to trim it, a large group would hide weak changes all over the town.
+                return group if self._scales.is_hurried and len(trimmed - group) > _NEAR_STREETS else trimmed
         return group
 
     def _trimmed(self, group: Group, added: list[int]) -> Group:
@@ -152,15 +161,18 @@ class Pruner:
 
     def _estimate(self, groups: Iterable[Group]) -> None:
         scales, new = self._scales, [group for group in dict.fromkeys(groups) if group not in self._losses]
-        for group, cost in zip(new, scales.estimated([scales.without(group) for group in new]), strict=True):
-            self._losses[group] = cost - scales.cost
+        for group, outcome in zip(new, scales.estimated([scales.without(group) for group in new]), strict=True):
+            self._losses[group] = self._loss(group, outcome)
             if not self._problem.is_local:
                 self._solved_at[group] = scales.design
 
     def _solve(self, group: Group) -> None:
         scales = self._scales
-        self._losses[group] = scales.solved(scales.without(group), self._problem.resolution) - scales.cost
+        self._losses[group] = self._loss(group, scales.solved(scales.without(group), self._problem.resolution))
         self._solved_at[group] = scales.design
+
+    def _loss(self, group: Group, without: Outcome) -> float:
+        return (without.cost if group.isdisjoint(self._stuck) else without.allowed_cost) - self._scales.cost
 
 
 def by_halves(take_back: Callable[[Group], bool], groups: Sequence[Group]) -> None:

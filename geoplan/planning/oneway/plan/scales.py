@@ -1,11 +1,11 @@
 """Weighing designs against one that is held at equilibrium."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from geoplan.common.clock import working_clock
 from geoplan.common.threads import on_threads
-from geoplan.planning.oneway.evaluator import INFEASIBLE
+from geoplan.planning.oneway.evaluator import INFEASIBLE, Outcome
 from geoplan.planning.oneway.problem import Problem
 from geoplan.planning.oneway.safeguards.cases import Case
 from geoplan.planning.oneway.streets.designs import Design
@@ -39,35 +39,32 @@ class Scales:
         """Whether the design that is held breaks one."""
         return self._evaluator.anchored.excess > 0 and self.design != self.problem.start
 
-    def solved(
-        self, design: Design, tolerance: float, threshold: float = math.inf, *, within_limits: bool = True
-    ) -> float:
-        """A design's cost from a full solve; infinite if it is not feasible, or breaks a rule or a limit."""
-        if not self.problem.rules.allow(design):
-            return math.inf
-        outcome = self._evaluator.evaluate(design, tolerance, threshold)
-        return outcome.cost if design == self.problem.start or not within_limits else outcome.allowed_cost
+    def solved(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
+        """From a full solve. A design that breaks a rule counts as not feasible."""
+        return self._judged(design, lambda: self._evaluator.evaluate(design, tolerance, threshold))
 
-    def estimated(self, designs: Sequence[Design], *, within_limits: bool = True) -> list[float]:
+    def estimated(self, designs: Sequence[Design]) -> list[Outcome]:
         """The same, the quickest way."""
         if not designs:
             return []
         self._estimator.prepare()
 
-        def cost(design: Design) -> float:
-            outcome = self._estimator.estimate(design, self.problem.resolution)
-            return outcome.cost if design == self.problem.start or not within_limits else outcome.allowed_cost
+        def estimate(design: Design) -> Outcome:
+            return self._judged(design, lambda: self._estimator.estimate(design, self.problem.resolution))
 
-        return on_threads(
-            lambda one: cost(one) if self.problem.rules.allow(one) else math.inf, designs, self._estimator.threads
-        )
+        return on_threads(estimate, designs, self._estimator.threads)
+
+    def _judged(self, design: Design, judge: Callable[[], Outcome]) -> Outcome:
+        if not self.problem.rules.allow(design):
+            return INFEASIBLE
+        return judge()._replace(excess=0.0) if design == self.problem.start else judge()
 
     def move_to(self, design: Design, threshold: float = math.inf) -> bool:
         """Hold that design, if it is allowed and costs less than `threshold`."""
         if self._evaluator.anchored is INFEASIBLE:
             self._evaluator.restart(design, self.problem.fine)
         for tolerance in (self.problem.resolution, self.problem.fine)[: 1 if self.is_hurried else 2]:
-            if self.solved(design, tolerance, threshold) >= threshold:
+            if self.solved(design, tolerance, threshold).allowed_cost >= threshold:
                 return False
         if design != self.design or self._evaluator.anchored.error > tolerance:
             self._estimator.release()
@@ -94,9 +91,8 @@ class Scales:
         """Take back the first of these that brings the design within its limits, or else nearest to them."""
         excesses = []
         for group in groups:
-            outcome = self._evaluator.evaluate(self.without(group), self.problem.resolution)
-            is_allowed = outcome.cost < math.inf and self.problem.rules.allow(self.without(group))
-            excesses.append(outcome.excess if is_allowed else math.inf)
+            outcome = self.solved(self.without(group), self.problem.resolution)
+            excesses.append(outcome.excess if outcome.cost < math.inf else math.inf)
             if not excesses[-1]:
                 break
         if min(excesses, default=math.inf) >= self._evaluator.anchored.excess:

@@ -16,7 +16,7 @@ from geoplan.planning.oneway.streets.designs import Design
 from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
 
 _FINALISTS = 3
-_PRUNING_SHARE, _CASES_SHARE = 0.35, 0.7  # of the time that is left
+_PRUNING_SHARE, _CASES_SHARE = 0.3, 0.75  # of the time that is left
 
 
 @dataclass

@@ -21,7 +21,7 @@ PROTECTED_GROWTH = 0.5  # vehicles an hour: no more than rounding
 
 _SATURATION_GROWTH, _QUEUE_GROWTH = 1.05, 1.1  # for a link that is beyond its limit today
 _MARGIN = 0.025  # of the growth allowed, kept in hand since a search's flows are not exact
-_SEARCH_MARGIN = 0.02  # of a limit
+SEARCH_MARGIN, LEAST_MARGIN = 0.025, 0.005  # of a limit
 
 
 class Limits(NamedTuple):
@@ -86,15 +86,21 @@ def make_limits(model: Model, twin: Integers, today: Pressure, vehicles: Floats,
     return Limits(twin, load, np.where(is_limited, strain, np.inf), np.where(is_limited, queue, np.inf))
 
 
-def narrowed(limits: Limits, today: Pressure) -> Limits:
+def narrowed(limits: Limits, today: Pressure, margin: float = SEARCH_MARGIN) -> Limits:
     """For a search. It ends hard against its limits, where no change could be taken back without breaking one."""
-    load = today.load + (1 - _SEARCH_MARGIN) * (limits.load - today.load)
-    return Limits(limits.twin, load, *((1 - _SEARCH_MARGIN) * most for most in (limits.strain, limits.queue)))
+    load = today.load + (1 - margin) * (limits.load - today.load)
+    return Limits(limits.twin, load, *((1 - margin) * most for most in (limits.strain, limits.queue)))
 
 
 def admitting(limits: Limits, pressure: Pressure) -> Limits:
     """Limits that are raised as far as this pressure needs."""
     return Limits(limits.twin, *(np.maximum(most, 1.01 * now) for most, now in zip(limits[1:], pressure, strict=True)))
+
+
+def eased(limits: Limits, utmost: Limits, pressure: Pressure) -> Limits:
+    """With a little room wherever this pressure is at them, or else every stir of traffic far away would break one."""
+    parts = zip(admitting(limits, pressure)[1:], utmost[1:], pressure, strict=True)
+    return Limits(limits.twin, *(np.minimum(most, np.maximum(cap, 1.000001 * now)) for most, cap, now in parts))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Which streets bear on each other."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -31,6 +32,7 @@ class Neighbourhood:
             for index, own in enumerate(junctions)
             for sense in (1, -1)
         }
+        self._roads = [street_map.names[street.pieces[0].row] for street in streets]
 
     def apart(self, streets: Sequence[int]) -> Floats:
         """The distances between the nearest ends of these streets."""
@@ -73,6 +75,18 @@ class Neighbourhood:
                     break
                 run.append((index, sense))
         return run
+
+    def stretches(self, first: Heading, most: int) -> list[list[Heading]]:
+        """Every run of two to `most` streets of one name that has this one, all taken the same way."""
+        behind = [(index, -sense) for index, sense in self._along_road((first[0], -first[1]), most - 1)][::-1]
+        road = [*behind, first, *self._along_road(first, most - 1)]
+        spans = itertools.product(range(len(behind) + 1), range(len(behind) + 1, len(road) + 1))
+        return [road[start:end] for start, end in spans if 1 < end - start == len(dict(road[start:end])) <= most]
+
+    def _along_road(self, last: Heading, most: int) -> list[Heading]:
+        name = self._roads[last[0]]
+        onward = [heading for heading in self.onward[last] if name and self._roads[heading[0]] == name]
+        return [onward[0], *self._along_road(onward[0], most - 1)] if most and len(onward) == 1 else []
 
     def groups(self, streets: list[int], reach: int) -> list[list[int]]:
         """These streets in groups, joined where one is among the `reach` nearest to another."""
