@@ -117,6 +117,12 @@ def oneway(
             rich_help_panel=_SAFEGUARDS,
         ),
     ] = None,
+    min_flow: Annotated[
+        float | None,
+        Option(
+            help="Vehicles an hour that a street needs to be changed alone. Usually 20.", rich_help_panel=_SAFEGUARDS
+        ),
+    ] = None,
     min_gain: Annotated[
         float | None,
         Option(help="The share of the saving that each change must earn. Usually 0.02.", rich_help_panel=_SAFEGUARDS),
@@ -166,6 +172,7 @@ def oneway(
             protect=protect,
             queues=queues,
             street_form=street_form,
+            min_flow=min_flow,
             min_gain=min_gain,
             min_pays_share=min_pays_share,
             cases=cases,

@@ -15,6 +15,7 @@ _SAFEGUARDS = {
     "protected": "No more traffic at the protected places",
     "limits_queues": "No new bottleneck, and no queue that outgrows its street",
     "keeps_form": "No one-block flips, and only the lanes that fit",
+    "min_flow": "No change only to streets with under {min_flow:,.0f} vehicles an hour",
     "min_gain": "Each change earns {min_gain:.0%} of the saving",
     "min_pays_share": "Each change pays in {min_pays_share:.0%} of cases",
 }

@@ -28,6 +28,7 @@ from geoplan.study.settings import Period
 from geoplan.study.study import Study
 
 _NO_PLAN = bytes(PLAN.itemsize)
+_MOST_FORMS = 20_000  # of a kilobyte or two
 
 
 class _Form(NamedTuple):
@@ -201,10 +202,12 @@ class Layouts:
 
     def _form(self, position: int, design: Design) -> _Form | None:
         key = (position, self._choices_at(position, design))
-        if key not in self._forms:
-            with self._lock:
-                self._forms[key] = self._coded(*key)
-        return self._forms[key]
+        with self._lock:
+            # Taken out and put back, so that those longest unused come first.
+            form = self._forms[key] = self._forms.pop(key) if key in self._forms else self._coded(*key)
+            if len(self._forms) > _MOST_FORMS:
+                self._forms = dict(itertools.islice(self._forms.items(), _MOST_FORMS // 4, None))
+        return form
 
     def _coded(self, position: int, choices: Sequence[Choice]) -> _Form | None:
         model, rules = self.model, self.study.settings.rules

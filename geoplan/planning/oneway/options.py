@@ -41,6 +41,7 @@ class OneWayOptions(Section):
     protect: Unrecorded[TableSource | None] = None
     queues: Queues | None = None
     street_form: StreetForm | None = None
+    min_flow: float | None = Field(default=None, ge=0)
     min_gain: float | None = Field(default=None, ge=0, le=1)
     min_pays_share: float | None = Field(default=None, ge=0, le=1)
     cases: int = Field(default=20, ge=0)

@@ -23,9 +23,9 @@ from geoplan.planning.oneway.safeguards.limits import (
 )
 from geoplan.planning.oneway.safeguards.settings import Safeguards
 from geoplan.planning.oneway.streets.constraints import Rules
-from geoplan.planning.oneway.streets.designs import Design
+from geoplan.planning.oneway.streets.designs import Choice, Design
 from geoplan.planning.oneway.streets.link_edits import Conversion
-from geoplan.planning.oneway.streets.street_map import Street
+from geoplan.planning.oneway.streets.street_map import TWO_WAY, Street
 from geoplan.study.study import Study
 
 # As shares of today's cost. A small network is cheap enough to search more finely.
@@ -61,6 +61,7 @@ class Problem:
     guards: Safeguards = field(default_factory=Safeguards)
     conversion: Conversion = field(default_factory=Conversion)
     streets: Sequence[Street] = ()  # with the states that the safeguards took away too
+    flows: Sequence[float] = ()  # today's on each, as `street_flows` gives them
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("evaluator", "_limits")}
@@ -98,6 +99,14 @@ class Problem:
     def price(self, design: Design) -> float:
         """What a design's changes add to its objective."""
         return self.options.change_cost * len(design.changes)
+
+    def is_idle(self, index: int) -> bool:
+        """Whether a street has too little traffic today for the model to judge a change to it alone."""
+        return bool(self.guards.min_flow) and self.flows[index] < self.guards.min_flow
+
+    def closes_idle(self, choice: Choice) -> bool:
+        """Whether it only closes a direction of such a street, which can draw no traffic to it."""
+        return self.is_idle(choice[0]) and self.rules.today[choice[0]] == TWO_WAY != choice[1]
 
     def under(self, guards: Safeguards, rules: Rules, conversion: Conversion) -> "Problem":
         """With other safeguards. It shares this one's evaluator if it can."""

@@ -16,7 +16,7 @@ from geoplan.planning.oneway.streets.link_edits import Conversion
 from geoplan.planning.oneway.streets.lists import listed_streets, proposed_streets
 from geoplan.planning.oneway.streets.neighbourhood import Neighbourhood
 from geoplan.planning.oneway.streets.rule_files import read_schemes
-from geoplan.planning.oneway.streets.screening import Loads, score_changes
+from geoplan.planning.oneway.streets.screening import Loads, score_changes, street_flows
 from geoplan.planning.oneway.streets.street_map import Street, StreetMap
 
 _ANNEALED_STREET_COUNT = 60  # proposed for the methods whose work grows with every street
@@ -67,9 +67,8 @@ class Setup:
         self._streets, study = streets, street_map.study
         self.scores, self.neighbourhood = score_changes(street_map, streets, loads), Neighbourhood(street_map, streets)
         rules, conversion = self._rules_under(inputs.guards)
-        self.problem = Problem(
-            study, rules, options, resolution_of(study, today_cost), inputs.guards, conversion, streets
-        )
+        resolution, flows = resolution_of(study, today_cost), street_flows(study, streets, loads.flow)
+        self.problem = Problem(study, rules, options, resolution, inputs.guards, conversion, streets, flows)
 
     def under(self, guards: Safeguards) -> Problem:
         """The problem with those safeguards."""

@@ -60,9 +60,12 @@ class Descent:
         return self.problem.options.change_cost * added + max(self.problem.resolution, least * (added > 0))
 
     def moved(self, design: Design, move: Move) -> Design | None:
-        """None if the rules forbid it, or if nothing changes. There may be too many changes."""
+        """None if the rules forbid it, or if it changes nothing that counts. There may be too many changes."""
         new = self.problem.rules.with_states(design, dict(move), None) if self.banned.isdisjoint(move) else None
-        return None if new == design else new
+        if new is None or new == design:
+            return None
+        changed = [(index, new[index]) for index in self.ledger.design.differences(new)]
+        return None if changed and all(map(self.problem.closes_idle, changed)) else new
 
     def single_moves(self, streets: Iterable[int]) -> list[Move]:
         """Every other state of these."""

@@ -26,7 +26,9 @@ _MOVES_PER_ROUND, _KICKS_PER_ROUND, _REFRESHED_PER_ROUND, _VENTURES_PER_ROUND = 
 
 def search_city(descent: Descent, scores: Mapping[Choice, float], budget: Budget, rng: np.random.Generator) -> None:
     """The single moves with the best scores; then rounds of every kind of move, the most hopeful first."""
-    singles: list[Move] = [(choice,) for choice in by_score(descent.problem.rules, scores)]
+    singles: list[Move] = [
+        (one,) for one in by_score(descent.problem.rules, scores) if not descent.problem.closes_idle(one)
+    ]
     done, first = 0, budget.part(_SWEEP_SHARE)
     wave = math.ceil(min(_FIRST_WAVE, _FIRST_WAVE_SHARE * budget.evaluations))
     while done < _FIRST_SINGLES * len(singles) and not first.is_spent:

@@ -34,7 +34,7 @@ class Pruner:
         scales = self._scales
         while True:
             groups = self._groups()
-            weak = self._weak()
+            weak = self._weak(groups)
             if weak and scales.is_hurried:
                 by_halves(self.take_back, weak)
                 continue
@@ -142,10 +142,12 @@ class Pruner:
         street = self._problem.rules.streets[index]
         return street.today in street.allowed
 
-    def _weak(self) -> list[Group]:
-        """Those that are worth too little, the least first. Each that goes lowers the bar for the next."""
-        problem, weak = self._problem, list[Group]()
-        saving, share = self._scales.today_cost - self._scales.cost, problem.guards.min_gain
+    def _weak(self, groups: Sequence[Group]) -> list[Group]:
+        """Those of idle streets alone, then those worth too little. Each that goes lowers the bar for the next."""
+        problem, idle = self._problem, self._scales.idle_changes()
+        weak = [group for group in groups if group <= idle and self._losses[group] < math.inf]
+        saving = self._scales.today_cost - self._scales.cost - sum(self._losses[group] for group in weak)
+        share = problem.guards.min_gain
 
         def net(group: Group) -> float:
             return self._losses[group] - problem.options.change_cost * len(group)

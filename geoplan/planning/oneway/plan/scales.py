@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 
+import numpy as np
+
 from geoplan.common.clock import working_clock
 from geoplan.common.threads import on_threads
 from geoplan.planning.oneway.evaluator import INFEASIBLE, Outcome
@@ -38,6 +40,15 @@ class Scales:
     def is_beyond_limits(self) -> bool:
         """Whether the design that is held breaks one."""
         return self._evaluator.anchored.excess > 0 and self.design != self.problem.start
+
+    def idle_changes(self) -> set[int]:
+        """The changed streets that have too little traffic both today and in the design that is held."""
+        problem, anchored = self.problem, self._evaluator.at_anchor()
+        if not (idle := list(filter(problem.is_idle, self.design.changes))):
+            return set()
+        vehicles = sum(period.hours * period.vehicles_both_ways(one.flow) for period, one in anchored)
+        least = problem.guards.min_flow * sum(period.hours for period, _ in anchored)
+        return {index for index in idle if np.take(vehicles, self._evaluator.layouts[0].rows[index]).max() < least}
 
     def solved(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
         """From a full solve. A design that breaks a rule counts as not feasible."""

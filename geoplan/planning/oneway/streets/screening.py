@@ -13,6 +13,7 @@ from geoplan.planning.oneway.streets.designs import Choice
 from geoplan.planning.oneway.streets.street_map import BACKWARD, FORWARD, Street, StreetMap
 from geoplan.planning.oneway.streets.ways_round import find_ways_round
 from geoplan.results.flows import link_flows
+from geoplan.study.study import Study
 
 # What a change may hope to remove. Without a junction model, the delay at its ends is other links' congestion.
 _DELAY_SHARE_ON_STREET, _DELAY_SHARE_AT_JUNCTIONS, _DELAY_SHARE_AT_NODES = 0.4, 0.5, 0.1
@@ -38,6 +39,12 @@ def link_loads(today: Sequence[Solution]) -> Loads:
         lost[:-1] += hours * links["flow"] * delay
         cost[:-1] += links["cost"] / len(today)
     return Loads(flow, lost, cost)
+
+
+def street_flows(study: Study, streets: Sequence[Street], flow: Floats) -> list[float]:
+    """Vehicles an hour both ways on each one's busiest piece, from a `Loads.flow`. Periods are averaged."""
+    hours, by_row = sum(period.hours for period in study.settings.demand.periods), flow.tolist()
+    return [max(by_row[along] + by_row[against] for along, against in one.pieces) / hours for one in streets]
 
 
 def score_changes(street_map: StreetMap, streets: Sequence[Street], loads: Loads) -> dict[Choice, float]:
