@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from geoplan.junctions.lanes import LaneGroup
+from geoplan.junctions.links import Link
 from geoplan.junctions.movements import NEAR, THROUGH, Movement, is_opposite
 from geoplan.junctions.priority import Priorities, find_priorities
 from geoplan.junctions.settings import ByLanes, JunctionSettings, Pair
@@ -147,6 +148,10 @@ class _Junction:
         self.movements, self.priorities, self.settings = movements, priorities, settings
         self.is_main = [movement.approach.id in priorities.main for movement in movements]
         self.group_of = {index: group for group in groups for index in group.movements}
+        main = {
+            movement.approach.id: movement.approach for movement in movements if movement.approach.id in priorities.main
+        }
+        self._widths = {key: self._road_width(link) for key, link in main.items()}
 
     def headways(self, index: int) -> Headways:
         own, waits, settings = self.movements[index], self.priorities.waits[index], self.settings
@@ -219,8 +224,11 @@ class _Junction:
         )
 
     def _width(self, index: int) -> int:
-        """The column for this movement's road. Marked turn lanes are left out."""
-        approach = self.movements[index].approach
+        """The column for this main movement's road."""
+        return self._widths[self.movements[index].approach.id]
+
+    def _road_width(self, approach: Link) -> int:
+        """Marked turn lanes are left out."""
         through = [
             other
             for other, movement in enumerate(self.movements)

@@ -44,8 +44,8 @@ from geoplan.study.transit import missing_routes_warning
 log = logging.getLogger("geoplan")
 
 # As multiples of the time that today's network took: the design's fresh solve and tables, and settling the plan.
-_CONCLUDING_FACTOR, _SETTLING_FACTOR, _GUARDED_FACTOR, _FEWEST_CASES_FACTOR = 1.3, 8.0, 50.0, 7.0
-_LEAST_SEARCH_SHARE, _LEAST_GUARDED_SHARE, _LEAST_SHARE_FOR_CASES, _MOST_SEARCH_SHARE = 0.7, 0.65, 0.45, 0.9
+_CONCLUDING_FACTOR, _SETTLING_FACTOR, _GUARDED_FACTOR = 1.3, 8.0, 50.0
+_LEAST_SEARCH_SHARE, _LEAST_GUARDED_SEARCH_SHARE, _MOST_SEARCH_SHARE = 0.7, 0.65, 0.9
 _MOST_ENUMERATED = 1_000_000
 
 
@@ -96,12 +96,10 @@ def run_one_way(study: Study, options: OneWayOptions, runtime: Runtime) -> Run:
 
 def _search_seconds(problem: Problem, left: float, one_solve: float) -> float:
     """What settling the plan leaves, but that may not crowd the search out."""
-    if not problem.guards.in_force:
-        return max(min(left - _SETTLING_FACTOR * one_solve, _MOST_SEARCH_SHARE * left), _LEAST_SEARCH_SHARE * left, 0.0)
-    seconds = max(min(left - _GUARDED_FACTOR * one_solve, _MOST_SEARCH_SHARE * left), _LEAST_GUARDED_SHARE * left, 0.0)
-    # A shorter search is worth it if that leaves just enough for the fewest cases.
-    with_cases = left - _FEWEST_CASES_FACTOR * one_solve
-    return min(seconds, with_cases) if problem.options.cases and with_cases > _LEAST_SHARE_FOR_CASES * left else seconds
+    is_guarded = bool(problem.guards.in_force)
+    least = _LEAST_GUARDED_SEARCH_SHARE if is_guarded else _LEAST_SEARCH_SHARE
+    reserve = (_GUARDED_FACTOR if is_guarded else _SETTLING_FACTOR) * one_solve
+    return max(min(left - reserve, _MOST_SEARCH_SHARE * left), least * left, 0.0)
 
 
 def _settled(setup: Setup, search: Search, deadline: float, runtime: Runtime) -> tuple[Plan, bool]:

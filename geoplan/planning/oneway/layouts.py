@@ -16,7 +16,7 @@ from geoplan.equilibrium.blocks import Row, index_links, make_block, make_plan, 
 from geoplan.equilibrium.model import compile_model, link_elements
 from geoplan.equilibrium.patches import Patch
 from geoplan.junctions.carry_over import carry_over_plan
-from geoplan.junctions.coding import code_junction
+from geoplan.junctions.coding import Coding, code_junction
 from geoplan.junctions.plans import StoredPlan, read_plans, with_plans
 from geoplan.junctions.sites import Site
 from geoplan.planning.oneway.streets.designs import Choice, Design
@@ -75,6 +75,7 @@ class Layouts:
         self._zone_junctions = set(junction_of.loc[study.zones["node_id"]].tolist())
         self._plans = read_plans(study.network, period.name)
         self._forms: dict[tuple[int, tuple[Choice, ...]], _Form | None] = {}
+        self._signals_today: dict[int, Coding] = {}
         self._states: dict[Choice, _Links] = {}
         self._yields, self._yield_count, self._lock = model.supply.yields, len(model.supply.yields), threading.Lock()
 
@@ -197,8 +198,9 @@ class Layouts:
         if stored is None or site == model.sites[position]:
             return site, stored
         rules = self.study.settings.rules
-        today = code_junction(model.sites[position], model.bans, stored, rules)
-        return site, carry_over_plan(site, today, model.bans, rules, stored.period)
+        if position not in self._signals_today:
+            self._signals_today[position] = code_junction(model.sites[position], model.bans, stored, rules)
+        return site, carry_over_plan(site, self._signals_today[position], model.bans, rules, stored.period)
 
     def _form(self, position: int, design: Design) -> _Form | None:
         key = (position, self._choices_at(position, design))
