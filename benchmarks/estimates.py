@@ -1,19 +1,24 @@
 """Ways of judging a one-way move, against solving the whole network."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.stats import spearmanr
 
 from benchmarks.support import run_parts, show, study_of
 from geoplan.common.arrays import Floats
-from geoplan.equilibrium.solution import solve_periods
+from geoplan.equilibrium.arrays import Supply
+from geoplan.equilibrium.gradient import Pricing, adjoint_flows
+from geoplan.equilibrium.model import compile_model
+from geoplan.equilibrium.solution import solution_of, solve_in_passes, solve_periods
+from geoplan.equilibrium.sweeps import quicker_solver
 from geoplan.planning.oneway.evaluator import Outcome
 from geoplan.planning.oneway.options import OneWayOptions
 from geoplan.planning.oneway.setup import Setup, read_inputs
-from geoplan.planning.oneway.streets.designs import Design
-from geoplan.planning.oneway.streets.screening import link_loads
+from geoplan.planning.oneway.streets.designs import Choice, Design
+from geoplan.planning.oneway.streets.screening import link_loads, score_changes
 from geoplan.planning.oneway.streets.street_map import StreetMap
 from geoplan.results.measures import measure
 
@@ -24,6 +29,29 @@ def _setup(name: str) -> Setup:
     street_map, options = StreetMap(study_of(name)), OneWayOptions(safeguards=False)
     today = solve_periods([street_map.study], options.gap, 1)
     return Setup(street_map, read_inputs(street_map, options), options, link_loads(today), measure(today)["total_cost"])
+
+
+class _NoVariables:
+    """The adjoint alone needs none."""
+
+    junctions = np.zeros(0, np.int64)
+
+    def sizes(self, values: Floats) -> Floats:
+        return values
+
+    def set(self, supply: Supply, values: Floats) -> None:
+        pass
+
+
+def _adjoint_scores(setup: Setup) -> dict[Choice, float]:
+    """The same score, with each delay weighed by what it adds to the total once drivers have re-routed."""
+    model = compile_model(setup.problem.study, setup.problem.study.period())
+    solver = quicker_solver(model, model.trips(), 1)
+    solution = solution_of(model, solver, solve_in_passes(model, solver, lambda _: solver.solve(1e-8)))
+    (pricing := Pricing(solver.supply, _NoVariables())).load(solver.traffic.flow, np.zeros(0))
+    weights = adjoint_flows(solver, pricing, solver.traffic.flow).clip(0)
+    loads = link_loads([replace(solution, class_flows=weights[None])])
+    return score_changes(setup.street_map, setup.problem.streets, loads)
 
 
 def _judged(judge: Callable[[Design], Outcome], designs: Sequence[Design]) -> tuple[Floats, Floats, float]:
@@ -45,10 +73,13 @@ def _compare(name: str) -> None:
     def estimated(*, is_quick: bool) -> tuple[Floats, Floats, float]:
         return _judged(lambda design: estimator.estimate(design, resolution, cost, is_quick=is_quick), designs)
 
+    def scored(scores: Mapping[Choice, float]) -> tuple[Floats, Floats, float]:
+        return -np.array([scores[choice] for choice in choices]), np.zeros(len(choices)), 0.0
+
     estimated(is_quick=True)  # codes the junctions
-    scores = -np.array([setup.scores[choice] for choice in choices])
     found = {
-        "score": (scores, np.zeros(len(scores)), 0.0),
+        "score": scored(setup.scores),
+        "adjoint score": scored(_adjoint_scores(setup)),
         "quick": estimated(is_quick=True),
         "careful": estimated(is_quick=False),
     }

@@ -120,12 +120,17 @@ class Pricing:
 
 def equilibrium_slopes(solver: Equilibrium, pricing: Pricing, values: Floats, vehicles: Floats | None = None) -> Slopes:
     """Of total cost as drivers re-route, for a solver that is at user equilibrium under these values."""
-    flow, swaps = solver.traffic.flow if vehicles is None else vehicles, _swaps_in_use(solver)
     pricing.load(solver.traffic.flow, values)
+    return pricing.by_parameter(adjoint_flows(solver, pricing, solver.traffic.flow if vehicles is None else vehicles))
+
+
+def adjoint_flows(solver: Equilibrium, pricing: Pricing, flow: Floats) -> Floats:
+    """f − Dᵀμ: what a rise in each turn's cost adds to the total. The pricing has the solver's flows."""
+    swaps = _swaps_in_use(solver)
     if not swaps.shape[0]:
-        return pricing.by_parameter(flow)
+        return flow
     moved = swaps @ pricing.by_flow(np.unique(swaps.indices).astype(np.int64))
-    return pricing.by_parameter(flow - swaps.T @ _solve(moved @ swaps.T, moved @ flow))
+    return np.asarray(flow - swaps.T @ _solve(moved @ swaps.T, moved @ flow))
 
 
 def _swaps_in_use(solver: Equilibrium) -> csr_array:

@@ -52,7 +52,7 @@ class PaperMoves:
         new = rules.with_states(design, states, rng)
         for _ in range(len(design)):
             if new is None or len(changed := list(new.changes)) <= rules.max_changes:
-                return None if new == design else new
+                return None if new is None or new == design or self.objective.problem.is_idle_move(design, new) else new
             if not (
                 others := [
                     index

@@ -108,6 +108,11 @@ class Problem:
         """Whether it only closes a direction of such a street, which can draw no traffic to it."""
         return self.is_idle(choice[0]) and self.rules.today[choice[0]] == TWO_WAY != choice[1]
 
+    def is_idle_move(self, design: Design, new: Design) -> bool:
+        """Whether all that differs is of that kind, so that no search need try it."""
+        changed = design.differences(new) if self.guards.min_flow else ()
+        return bool(changed) and all(self.closes_idle((index, new[index])) for index in changed)
+
     def under(self, guards: Safeguards, rules: Rules, conversion: Conversion) -> "Problem":
         """With other safeguards. It shares this one's evaluator if it can."""
         other = replace(self, guards=guards, rules=rules, conversion=conversion)

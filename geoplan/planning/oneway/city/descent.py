@@ -62,10 +62,7 @@ class Descent:
     def moved(self, design: Design, move: Move) -> Design | None:
         """None if the rules forbid it, or if it changes nothing that counts. There may be too many changes."""
         new = self.problem.rules.with_states(design, dict(move), None) if self.banned.isdisjoint(move) else None
-        if new is None or new == design:
-            return None
-        changed = [(index, new[index]) for index in self.ledger.design.differences(new)]
-        return None if changed and all(map(self.problem.closes_idle, changed)) else new
+        return None if new is None or new == design or self.problem.is_idle_move(self.ledger.design, new) else new
 
     def single_moves(self, streets: Iterable[int]) -> list[Move]:
         """Every other state of these."""
