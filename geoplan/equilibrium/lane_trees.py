@@ -44,12 +44,12 @@ class LaneEquilibrium(Equilibrium):
         """Store every pair's shortest route, and return the cost if all trips took them."""
         graph, origins, pairs = self.graph, self.store.origins, len(self.store.pairs)
         while True:
-            edge_cost, block = self.traffic.cost[graph.turn], 0
+            edge_cost, block, origins["unloaded_pairs"] = self.traffic.cost[graph.turn], 0, 0
             if not len(self._orders):
                 self._orders = np.empty((math.ceil(len(origins) / LANES), self._orders.shape[1]), np.uint32)
                 _order_vertices(graph, edge_cost, origins, self._workspaces[0], self._trees.turns, self._orders)
             while (block := _search(graph, edge_cost, self.store, self._trees, self._orders, block)) != NONE:
-                size = len(self._trees.turns)
+                size = len(self._trees.turns)  # a route across a map takes about its root
                 self.store = with_room(self.store, pairs, pairs * math.isqrt(size) + size)
             if not origins["unloaded_pairs"].any():
                 return float(origins["shortest_total"].sum())
@@ -119,16 +119,16 @@ def _search(graph: Graph, edge_cost: Floats, store: RouteStore, trees: _Trees, o
         origins = store.origins[block * LANES : (block + 1) * LANES]
         _grow(graph, edge_cost, origins, orders[block], trees)
         for lane in range(len(origins)):
-            origin, total, unrouted, unloaded = origins[lane], 0.0, 0.0, 0
+            origin, total, unrouted = origins[lane], 0.0, 0.0
             for pair in store.pairs[origin["first_pair"] : origin["end_pair"]]:
                 shortest = trees.distance[pair["end"], np.uint64(lane)]
                 if shortest == math.inf:
                     unrouted += pair["trips"]
                     continue
                 total += pair["trips"] * shortest
-                unloaded += pair["first_route"] == NONE
+                origin["unloaded_pairs"] += pair["first_route"] == NONE  # a block may be begun twice
                 pair["shortest_route"] = route_with_key(store, pair, trees.key[pair["end"], np.uint64(lane)])
                 if pair["shortest_route"] == NONE and not _store_route(graph, store, trees, pair, lane, origin["root"]):
                     return block
-            origin["shortest_total"], origin["unrouted_trips"], origin["unloaded_pairs"] = total, unrouted, unloaded
+            origin["shortest_total"], origin["unrouted_trips"] = total, unrouted
     return NONE

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import geoplan as gp
 from geoplan.equilibrium import delay
-from geoplan.equilibrium.arrays import copy_supply, make_graph
+from geoplan.equilibrium.arrays import NONE, copy_supply, make_graph
 from geoplan.equilibrium.costs import total_cost
 from geoplan.equilibrium.lane_trees import LaneEquilibrium
 from geoplan.equilibrium.model import compile_model
@@ -177,6 +177,20 @@ def test_sixteen_trees_at_once_find_the_routes_that_scipy_finds(tmp_path, seed):
     least = dijkstra(csgraph_from_dense(matrix, null_value=np.inf))[1 : zones + 1, 1 : zones + 1]
     assert 0 < solver.unrouted_trips == pytest.approx(trips[np.isinf(least)].sum())
     assert total_cost(solver.traffic) == pytest.approx((trips * np.nan_to_num(least, posinf=0)).sum(), rel=1e-9)
+
+
+def test_trips_that_get_their_first_route_just_before_the_store_is_full_are_loaded():
+    study = imported("tntp/Anaheim")
+    model = compile_model(study, study.period())
+    solver = LaneEquilibrium(model.graph, copy_supply(model.supply), study.trips())
+    solver.solve(1.0)
+    solver.store.pairs["first_route"][0] = solver.store.pairs["shortest_route"][0] = NONE
+    solver.store = solver.store._replace(routes=solver.store.routes[: solver.store.used[0] + 1])
+    solver.supply.elements["constant"] *= np.random.default_rng(0).uniform(0.5, 2, len(solver.supply.elements))
+    solver.reload()
+    solver.search()
+    leaving = solver.traffic.flow[study.network.links["from_node"].isin(study.zones["node_id"])]
+    assert leaving.sum() == pytest.approx(study.trips().sum() - study.trips().trace(), rel=1e-12)
 
 
 def test_a_network_that_is_nothing_like_a_map_is_solved_without_a_hierarchy(tmp_path):
