@@ -19,6 +19,7 @@ from geoplan.streets.twins import find_twins
 
 _SEEDS = 4
 _TOWN_SEEDS = {"Helsinki": 10, "Newport": 5, "Oslo": 5, "Portland": 5}
+_PLAN_SEEDS = {"Helsinki": 10, "Newport": 3, "Oslo": 3, "Portland": 3}
 _SIZEABLE = 0.005  # of total time, by the model
 _EACH_KIND = 4
 
@@ -125,12 +126,16 @@ def weak_lanes() -> None:
 
 def plans() -> None:
     """Each town's one-way plan, with the default options; and what is saved with no safeguards."""
-    for name, seeds in _TOWN_SEEDS.items():
+    for name, seeds in _PLAN_SEEDS.items():
         study = study_of(name)
         run, free = (gp.design_one_way(study, safeguards=is_on) for is_on in (True, False))
-        found = gp.simulate(study, design=run, seeds=seeds).summary
+        second = gp.simulate(study, design=run, seeds=seeds)
+        found, by_seed = second.summary, second.tables["replications"]["saving"].round(1).tolist()
         show(town=name, changes=len(run.changes), free_changes=len(free.changes), free_saving=free.summary["saving"])
-        show(**{key: found[key] for key in ("model_saving", "saving", "saving_low", "saving_high", "verdict")})
+        show(
+            **{key: found[key] for key in ("model_saving", "saving", "saving_low", "saving_high", "verdict")},
+            by_seed=by_seed,
+        )
 
 
 def _street_changes(study: gp.Study) -> Iterator[tuple[str, gp.Study]]:
