@@ -204,12 +204,14 @@ class Layouts:
 
     def _form(self, position: int, design: Design) -> _Form | None:
         key = (position, self._choices_at(position, design))
-        with self._lock:
-            # Taken out and put back, so that those longest unused come first.
-            form = self._forms[key] = self._forms.pop(key) if key in self._forms else self._coded(*key)
-            if len(self._forms) > _MOST_FORMS:
-                self._forms = dict(itertools.islice(self._forms.items(), _MOST_FORMS // 4, None))
-        return form
+        try:
+            return self._forms[key]  # with no lock, or one thread's coding would hold up the others
+        except KeyError:
+            with self._lock:
+                if len(self._forms) > _MOST_FORMS:
+                    self._forms = dict(itertools.islice(self._forms.items(), _MOST_FORMS // 4, None))
+                form = self._forms[key] = self._coded(*key)
+            return form
 
     def _coded(self, position: int, choices: Sequence[Choice]) -> _Form | None:
         model, rules = self.model, self.study.settings.rules
