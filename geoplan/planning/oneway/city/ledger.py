@@ -123,7 +123,8 @@ class Ledger:
                 new.append(self.known.setdefault(entry.call, entry))
             if entry.cost < math.inf:
                 self._seen.add(entry.key)
-                self._solved.update([entry.key] * (entry.code is not None))
+                if entry.code is not None:
+                    self._solved.add(entry.key)
             self.meter.seconds = max(self.meter.seconds, entry.seconds)
         if self._journal:
             self._journal.extend(new)
