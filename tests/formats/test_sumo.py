@@ -88,6 +88,19 @@ def test_without_a_main_road_the_same_side_goes_first(tmp_path, tags, side, firs
     assert net.waits_for((4, 2), first) and not net.waits_for(first, (4, 2))
 
 
+def test_equal_roads_beside_a_lesser_one_do_not_lock(tmp_path):
+    town = Town().node(1, 0, 0).node(2, -250, -25).node(3, 230, -160).node(4, -215, 135).node(5, 110, 200)
+    for arm in (2, 3, 4):
+        town.way(arm, [arm, 1], highway="tertiary")
+    town.way(5, [5, 1], highway="residential")
+    study = town.study(tmp_path, {(3, 2): 250, (2, 4): 250, (4, 3): 250, (5, 2): 5})
+    net = Net(study.with_settings(junctions={"priority_to_right": True}), tmp_path)
+    ring = [((3, 2), (4, 3)), ((4, 3), (2, 4)), ((2, 4), (3, 2))]
+    assert all(net.waits_for(*pair) for pair in ring)
+    assert net.waits_for((5, 3), (2, 3)) and not net.waits_for((2, 3), (5, 3))
+    assert max(float(trip.get("waitingTime")) for trip in net.run()) < 300  # after which SUMO teleports
+
+
 def test_signals_keep_their_cycle_and_offset_and_show_yellow(tmp_path):
     study = corridor(2, 200).study(tmp_path, {(100, 200): 300}).with_settings(junctions={"turn_on_red": True})
     net = Net(with_plan(with_plan(study, 1, [30, 21], 4.5, offset=0), 2, [30, 21], 4.5, offset=14), tmp_path)

@@ -187,9 +187,8 @@ class _Writer:
         ):
             add(document, "connection", {"from": link})
         names = ["->".join(pair.values()) for pair in ends]
-        for index, give_way in (
-            coding.give_ways.items() if kind in ("priority", "priority_stop", "traffic_light") else ()
-        ):
+        is_stated = kind in ("priority", "priority_stop", "traffic_light") or _may_lock(coding)
+        for index, give_way in coding.give_ways.items() if is_stated else ():
             for other in give_way.to:
                 if other not in coding.give_ways or index not in coding.give_ways[other].to:
                     add(document, "prohibition", {"prohibitor": names[other], "prohibited": names[index]})
@@ -221,7 +220,16 @@ def _node_type(control: str, coding: Coding, connections: Sequence[Connection]) 
     if len(stopping) == len(coding.movements):
         return "allway_stop"
     is_among_equals = coding.lacks_main_road and not any(one.is_minor for one in coding.give_ways.values())
-    return "right_before_left" if is_among_equals else "priority_stop" if stopping else "priority"
+    return "right_before_left" if is_among_equals or _may_lock(coding) else "priority_stop" if stopping else "priority"
+
+
+def _may_lock(coding: Coding) -> bool:
+    """Whether equal roads, beside a lesser one, can wait for each other in a ring.
+
+    SUMO's drivers break such a ring only at a `right_before_left` node, which can have our priorities too.
+    """
+    equal = {coding.movements[index].approach.id for index, own in coding.give_ways.items() if not own.is_minor}
+    return coding.lacks_main_road and len(equal) > 2 and bool(_minor_approaches(coding))
 
 
 def _rings(links: list[Link], edges: Edges) -> list[list[str]]:
