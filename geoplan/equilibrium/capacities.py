@@ -10,6 +10,7 @@ from geoplan.junctions.gaps import CROSSING_QUEUE, MAIN_QUEUE, NO_QUEUE
 
 _TRACE_FLOW = 1e-6  # gives an empty lane a definite capacity
 _LEAST_CLEAR = 1e-6
+_ALWAYS_GREEN = 1.0 - 1e-9
 
 
 @kernel
@@ -63,7 +64,7 @@ def _impeded(supply: Supply, traffic: Traffic, turn: Record) -> float:
 
 
 @kernel
-def _open_ratio(supply: Supply, traffic: Traffic, turn: Record) -> float:
+def open_ratio(supply: Supply, traffic: Traffic, turn: Record) -> float:
     """The share of the cycle in which a turn at a signal finds gaps: they come once the opposing queue has cleared."""
     blocked = flow_ratio = 0.0
     end = turn["first_yield"] + turn["yield_count"]
@@ -99,7 +100,7 @@ def _set_signal_turn(supply: Supply, traffic: Traffic, index: int, first: int, e
     turn = supply.turns[index]
     group, in_gaps = supply.elements[turn["group"]], 0.0
     if turn["gap_ratio"] > 0.0:
-        in_gaps = _open_ratio(supply, traffic, turn) * turn["potential"]
+        in_gaps = open_ratio(supply, traffic, turn) * turn["potential"]
         if turn["red_stages"]:
             # For a driver at the line on red, a gap and the green race each other.
             unblocked = _unblocked_on_red(supply, traffic, index, first, end)
@@ -109,7 +110,8 @@ def _set_signal_turn(supply: Supply, traffic: Traffic, index: int, first: int, e
             turn["own_cost"] -= unblocked * gaps / (1.0 + gaps) * group["progression"] * wait
             in_gaps *= unblocked
         else:
-            in_gaps += supply.turns_after_green / group["cycle"]
+            if turn["protected_ratio"] + turn["gap_ratio"] < _ALWAYS_GREEN:
+                in_gaps += supply.turns_after_green / group["cycle"]
             in_gaps = min(in_gaps, turn["gap_ratio"] * turn["saturation_flow"])
     turn["capacity"] = turn["protected_ratio"] * turn["saturation_flow"] + in_gaps
     turn["equivalent"] = group["capacity"] / (turn["lanes"] * turn["capacity"])

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from geoplan.junctions.bans import Bans
-from geoplan.junctions.gaps import Conflict, GiveWay, Headways, entering_roundabout, find_give_ways, merging
+from geoplan.junctions.gaps import GiveWay, entering_roundabout, find_give_ways, merging, on_permitted_green
 from geoplan.junctions.lanes import LaneGroup, find_lane_groups
 from geoplan.junctions.movements import NEAR, Movement, find_conflicts, find_movements, find_ports
 from geoplan.junctions.plans import Platoons, StoredPlan, check_plan, name_stages
@@ -88,8 +88,8 @@ def _with_gaps(coding: Coding, conflicts: list[set[int]], bans: Bans, rules: Cod
         if index not in signalised:
             give_ways[index] = merging(movements, index, conflicts[index] & signalised, settings)
         elif index in permitted:
-            opposing = tuple(Conflict(other, 1.0) for other in _opposing(index, stages, movements, conflicts))
-            give_ways[index] = GiveWay(opposing, Headways(*settings.permitted_turn), is_minor=False)
+            opposing = _opposing(index, stages, movements, conflicts)
+            give_ways[index] = on_permitted_green(movements, index, opposing, settings)
         elif settings.turn_on_red and movement.kind == NEAR and _may_go_on_red(index, coding, conflicts, bans):
             give_ways[index] = merging(movements, index, conflicts[index] & signalised, settings)
             on_red.add(index)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from geoplan.junctions.lanes import LaneGroup
 from geoplan.junctions.links import Link
-from geoplan.junctions.movements import NEAR, THROUGH, Movement, is_opposite
+from geoplan.junctions.movements import NEAR, THROUGH, U_TURN, Movement, is_opposite
 from geoplan.junctions.priority import Priorities, find_priorities
 from geoplan.junctions.settings import ByLanes, JunctionSettings, Pair
 
@@ -92,6 +92,17 @@ def merging(movements: list[Movement], index: int, others: set[int], settings: J
     return GiveWay(conflicts, _for_lanes(settings.side_near_turn, max(lanes.values(), default=0), settings))
 
 
+def on_permitted_green(
+    movements: list[Movement], index: int, opposing: list[int], settings: JunctionSettings
+) -> GiveWay:
+    """A turn across oncoming traffic at a signal."""
+    headways = Headways(*settings.permitted_turn)
+    if movements[index].kind == U_TURN:
+        lanes = max((movements[other].approach.lanes for other in opposing), default=1)
+        headways = _for_lanes(settings.u_turn, _column(lanes), settings)
+    return GiveWay(tuple(Conflict(other, 1.0) for other in opposing), headways, is_minor=False)
+
+
 def entering_roundabout(
     movements: list[Movement],
     groups: list[LaneGroup],
@@ -160,7 +171,7 @@ class _Junction:
         if self.is_main[index] and (
             not self.priorities.are_equal or all(is_opposite(own.approach, link) for link in rivals)
         ):
-            return _for_lanes(settings.main_far_turn, column, settings)
+            return _for_lanes(settings.u_turn if own.kind == U_TURN else settings.main_far_turn, column, settings)
         if own.kind == NEAR or self._is_merge(index):
             return _for_lanes(settings.side_near_turn, column, settings)
         if own.kind == THROUGH:

@@ -46,6 +46,7 @@ class JunctionSettings(Section):
     stop_s: float = Field(default=5.0, ge=0)
     least_capacity: float = Field(default=60.0, gt=0)  # drivers push in, or are let in, however heavy the main road is
     main_far_turn: ByLanes = ((4.1, 2.2), (4.1, 2.2), (5.3, 3.1))
+    u_turn: ByLanes = ((6.4, 2.5), (6.4, 2.5), (5.6, 2.3))  # from the main road, or on a permitted green
     side_near_turn: ByLanes = ((6.2, 3.3), (6.9, 3.3), (7.1, 3.9))
     side_through: ByLanes = ((6.5, 4.0), (6.5, 4.0), (6.5, 4.0))
     side_far_turn: ByLanes = ((7.1, 3.5), (7.5, 3.5), (6.4, 3.8))
@@ -62,7 +63,7 @@ class JunctionSettings(Section):
     @model_validator(mode="after")
     def _gaps_shrink_with_traffic(self) -> Self:
         far = tuple((critical - self.t_junction_s, follow_up) for critical, follow_up in self.side_far_turn)
-        tables = {name: getattr(self, name) for name in ("main_far_turn", "side_near_turn", "side_through")}
+        tables = {name: getattr(self, name) for name in ("main_far_turn", "u_turn", "side_near_turn", "side_through")}
         tables |= {"side_far_turn": far, "all_way_stop": (self.all_way_stop,), "permitted_turn": (self.permitted_turn,)}
         for name, pairs in tables.items():
             if any(critical < follow_up for critical, follow_up in pairs):

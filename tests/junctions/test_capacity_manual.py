@@ -101,6 +101,21 @@ def test_a_permitted_turn_waits_for_the_opposing_queue(tmp_path, opposing, capac
     assert by_ways(gp.assign(study, max_iterations=0)).at[(SOUTH, WEST), "capacity"] == pytest.approx(capacity, abs=1)
 
 
+@pytest.mark.parametrize("control", [{}, SIGNAL], ids=["giving way", "always green"])
+@pytest.mark.parametrize(("lanes", "critical", "follow_up"), [(2, 6.4, 2.5), (3, 5.6, 2.3)])
+def test_a_u_turn_needs_longer_gaps_and_gains_nothing_from_a_green_that_never_ends(
+    tmp_path, control, lanes, critical, follow_up
+):
+    town = Town().node(1, 0, 0, **control).node(2, 0, 12, **control)
+    town.node(3, -300, 0).node(4, 300, 0).node(5, 300, 12).node(6, -300, 12)
+    road = {"highway": "primary", "name": "Avenue", "oneway": "yes"}
+    town.way(1, [3, 1], road, lanes=1).way(2, [1, 4], road, lanes=1).way(3, [5, 2], road, lanes=lanes)
+    town.way(4, [2, 6], road, lanes=lanes).way(5, [1, 2], highway="primary_link", oneway="yes")
+    turn = moves_of(town.study(tmp_path, {(5, 6): 400, (3, 6): 50})).loc[1, 4]
+    expected = 400 * math.exp(-400 * critical / 3600) / (1 - math.exp(-400 * follow_up / 3600))
+    assert turn["turn"] == "u_turn" and turn["capacity"] == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_turn_on_red_has_the_gaps_after_the_cross_streets_queue(tmp_path):
     study = timed_crossroads(tmp_path, {(SOUTH, EAST): 200, (WEST, EAST): 400})
     without, allowed = (moves_of(study, junctions={"turn_on_red": one}).loc[SOUTH, EAST] for one in (False, True))
