@@ -128,7 +128,11 @@ def oneway(
         Option(help="The share of the saving that each change must earn. Usually 0.02.", rich_help_panel=_SAFEGUARDS),
     ] = None,
     min_pays_share: Annotated[
-        float | None, Option(help="The share of cases in which it must pay. Usually 0.8.", rich_help_panel=_SAFEGUARDS)
+        float | None,
+        Option(
+            help="The share of cases in which it must pay; then it must at cautious delays too. Usually 0.8.",
+            rich_help_panel=_SAFEGUARDS,
+        ),
     ] = None,
     cases: Annotated[int, Option(help="How many sets of other assumptions to try the plan under.")] = 20,
     simulate: Annotated[bool, Option("--simulate", help="Then ask SUMO whether it agrees.")] = False,

@@ -38,6 +38,7 @@ _SHORT_NAMES = {
     "selected_flow": "sel_flow",
     "baseline_selected_flow": "base_sel",
     "lost_without": "lost_wo",
+    "cautious_worth": "caut_worth",
     "together_with": "together",
     "hours_saved": "hrs_saved",
     "queue_hours": "queue_hrs",

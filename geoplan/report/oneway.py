@@ -46,6 +46,9 @@ def _changes(run: Run) -> Section:
         columns["Stage"] = (changes["stage"], 0)
         text = f"In the order of the works: every stage is feasible, and no worse than today. {text}"
     columns[f"Lost without it, {cost_unit(run)}"] = (changes["lost_without"], None)
+    if "cautious_worth" in changes and changes["cautious_worth"].notna().any():
+        columns["At cautious delays"] = (changes["cautious_worth"], None)
+        text += " Cautious delays are longer for turns across busy traffic, and shorter where a quiet road is joined."
     if "pays_share" in changes and changes["pays_share"].notna().any():
         columns["Pays in, % of cases"] = (100 * changes["pays_share"], 0)
     if (changes["together_with"] != "").any():

@@ -34,7 +34,7 @@ def oneway_brief(run: Run) -> list[Point]:
         Point("What to do", todo, descriptions(run)[: _MOST_LISTED if todo else None]),
         Point("What it gains", _gains(run)),
         Point("Who loses", _losers(run)),
-        Point("How sure", _sureness(run) + _idle_streets(run)),
+        Point("How sure", _sureness(run) + _cautiously(run) + _idle_streets(run)),
     ]
     if "simulation" in run.summary:
         return [*points, Point("SUMO", verdict_text(run.summary["simulation"]))]
@@ -128,6 +128,14 @@ def _sureness(run: Run) -> str:
         what, remedy = ASSUMPTIONS[widest.index[0]]
         said += f" The saving depends most on {what}: {remedy} first."
     return said
+
+
+def _cautiously(run: Run) -> str:
+    saving = run.summary.get("cautious_saving")
+    if saving is None or not run.summary["settings"]["network"]["junction_model"]:
+        return ""
+    amount = f"{'saves' if saving >= 0 else 'loses'} {number(abs(saving))} {cost_unit(run)}"
+    return f" With cautious delays at junctions, which are nearer to a simulator's, the plan {amount}."
 
 
 def _idle_streets(run: Run) -> str:

@@ -37,8 +37,11 @@ def choice_sections(run: Run) -> Iterator[Section]:
 def _safeguards(run: Run, names: list[str], plans: pd.DataFrame | None) -> Section:
     savings = pd.Series(dtype=float) if plans is None else plans[plans["lifted"] != ""].set_index("lifted")["saving"]
     without = savings.reindex(names).clip(lower=run.summary["saving"])
+    rules = {name: _SAFEGUARDS[name].format(**run.summary["safeguards"]) for name in names}
+    if "min_pays_share" in rules and _was_cautious(run):
+        rules["min_pays_share"] += ", and at cautious delays"
     columns = {
-        "Safeguard": [_SAFEGUARDS[name].format(**run.summary["safeguards"]) for name in names],
+        "Safeguard": list(rules.values()),
         f"Saving without it, {cost_unit(run)}": (without, None),
         "It costs": ((without - run.summary["saving"]).where(lambda cost: ~(cost < run.summary["noise"]), 0.0), None),
     }
@@ -46,6 +49,14 @@ def _safeguards(run: Run, names: list[str], plans: pd.DataFrame | None) -> Secti
     if without.isna().any():
         text += " A dash marks one for which the time ran out."
     return Section("What the safeguards cost", text, [grid(columns)])
+
+
+def _was_cautious(run: Run) -> bool:
+    """Runs of earlier releases were not."""
+    summary = run.summary
+    return bool("cautious_saving" in summary and summary["options"]["cases"]) and bool(
+        summary["settings"]["network"]["junction_model"]
+    )
 
 
 def _fronts(run: Run, plans: pd.DataFrame) -> Section:

@@ -25,6 +25,7 @@ from geoplan.planning.oneway.plan.scales import Scales
 from geoplan.planning.oneway.plan.settling import Plan, best_seen, settle
 from geoplan.planning.oneway.plan.tables import change_table, plan_tables
 from geoplan.planning.oneway.problem import Problem
+from geoplan.planning.oneway.safeguards.caution import cautious_total
 from geoplan.planning.oneway.searching import Search, checkpoint_folder, run_search
 from geoplan.planning.oneway.setup import Inputs, Setup, read_inputs
 from geoplan.planning.oneway.streets.designs import Design
@@ -56,6 +57,7 @@ class _Solved(NamedTuple):
     tables: dict[str, pd.DataFrame]
     zone_hours: Floats
     both_ways: Floats
+    cautious_cost: float
 
 
 @with_rare_collection()
@@ -127,7 +129,7 @@ def _settled(setup: Setup, search: Search, deadline: float, runtime: Runtime) ->
 
 def _kept(solutions: Sequence[Solution], tables: dict[str, pd.DataFrame], street_map: StreetMap) -> _Solved:
     both = flows_both_ways(solutions, street_map.twins)
-    return _Solved(measure(solutions), tables, comparisons.zone_hours(solutions), both)
+    return _Solved(measure(solutions), tables, comparisons.zone_hours(solutions), both, cautious_total(solutions))
 
 
 def _solve_design(setup: Setup, design: Design, runtime: Runtime) -> _Solved:
@@ -195,6 +197,7 @@ def _conclude(setup: Setup, today: _Solved, search: Search, plan: Plan, others: 
         "baseline": before,
         "objective": after["total_cost"] + problem.price(plan.design),
         "saving": saving,
+        "cautious_saving": today.cautious_cost - solved.cautious_cost,
         "noise": noise,
         "evaluations": max(len(designs), 1),
         "full_evaluations": max(int((~designs["is_estimate"]).sum()), 1),

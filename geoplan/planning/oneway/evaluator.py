@@ -12,6 +12,7 @@ from geoplan.equilibrium.warm_start import WarmEquilibrium
 from geoplan.planning.oneway.layouts import Layouts
 from geoplan.planning.oneway.periods import Period
 from geoplan.planning.oneway.safeguards.cases import Case
+from geoplan.planning.oneway.safeguards.caution import cautious_cost
 from geoplan.planning.oneway.safeguards.limits import Limits, Pressure, pressure_of
 from geoplan.planning.oneway.streets.designs import Design
 from geoplan.planning.oneway.streets.link_edits import Conversion
@@ -163,6 +164,16 @@ class Evaluator:
         elif outcome.allowed_cost < threshold < math.inf and self._steady(tolerance):
             return self._outcome()._replace(error=outcome.error)
         return outcome
+
+    def cautious_cost(self) -> float:
+        """Of the design last evaluated, at cautious delays."""
+        total = 0.0
+        for period, one in zip(self.periods, self._equilibria, strict=True):
+            if not one.timed:
+                one.step(one.error)
+            last, signals = one.solvers[-1], period.layouts.model.study.settings.signals
+            total += period.hours * cautious_cost(last.supply, last.traffic, one.flow, signals)
+        return total
 
     def keep(self) -> None:
         """Anchor on the design last evaluated."""

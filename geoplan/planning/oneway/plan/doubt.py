@@ -18,6 +18,15 @@ _MOST_MISJUDGED = 0.5  # of a group's worth: if its estimate is out by more, eac
 _MOST_SOLVED_IN_HASTE = 2
 
 
+def weigh_cautiously(scales: Scales, losses: Mapping[Group, float]) -> dict[Group, float]:
+    """What would be lost without each group at cautious delays, for those that there is time for."""
+    groups = sorted((group for group in losses if not math.isnan(losses[group])), key=losses.__getitem__, reverse=True)
+    worth = {
+        group: scales.cautious_cost(scales.without(group)) - scales.cautious_cost(scales.design) for group in groups
+    }
+    return {group: own for group, own in worth.items() if not math.isnan(own)}
+
+
 def weigh_in_cases(
     scales: Scales, losses: Mapping[Group, float], cases: Sequence[Case], progress: Progress
 ) -> dict[Group, list[float]]:

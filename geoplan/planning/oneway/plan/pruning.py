@@ -20,8 +20,9 @@ _BAR_MARGIN = 1.02  # since the final saving comes from another solve
 class Pruner:
     """Takes back the group that is worth least, until all that are left are worth enough."""
 
-    def __init__(self, scales: Scales, neighbourhood: Neighbourhood) -> None:
+    def __init__(self, scales: Scales, neighbourhood: Neighbourhood, *, notes_caution: bool = False) -> None:
         self._scales, self._problem, self._neighbourhood = scales, scales.problem, neighbourhood
+        self._notes_caution = notes_caution  # has the scales price each solve cautiously, which spares another later
         self._losses: dict[Group, float] = {}  # infinite where the group cannot be taken back
         self._solved_at: dict[Group, Design] = {}
         self._stuck: set[int] = set()  # ought to go back, but a limit needs them; others are weighed without limits
@@ -172,6 +173,8 @@ class Pruner:
         scales = self._scales
         self._losses[group] = self._loss(group, scales.solved(scales.without(group), self._problem.resolution))
         self._solved_at[group] = scales.design
+        if self._notes_caution and self._losses[group] < math.inf:
+            scales.cautious_cost(scales.without(group))
 
     def _loss(self, group: Group, without: Outcome) -> float:
         return (without.cost if group.isdisjoint(self._stuck) else without.allowed_cost) - self._scales.cost

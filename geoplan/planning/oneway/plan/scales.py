@@ -19,6 +19,7 @@ class Scales:
     def __init__(self, problem: Problem, today_cost: float, threads: int) -> None:
         self.problem, self.today_cost, self.deadline = problem, today_cost, math.inf
         self._evaluator, self._estimator = problem.evaluator, problem.estimator(threads)
+        self._cautious: dict[Design, float] = {}
         problem.enforce_limits()
 
     @property
@@ -53,6 +54,15 @@ class Scales:
     def solved(self, design: Design, tolerance: float, threshold: float = math.inf) -> Outcome:
         """From a full solve. A design that breaks a rule counts as not feasible."""
         return self._judged(design, lambda: self._evaluator.evaluate(design, tolerance, threshold))
+
+    def cautious_cost(self, design: Design) -> float:
+        """At cautious delays; NaN if that needs a solve for which there is no time. Just after one it is quick."""
+        if design not in self._cautious:
+            if self.is_hurried and design not in (self.design, self._evaluator.loaded):
+                return math.nan
+            is_feasible = self.solved(design, self.problem.resolution).cost < math.inf
+            self._cautious[design] = self._evaluator.cautious_cost() if is_feasible else math.nan
+        return self._cautious[design]
 
     def estimated(self, designs: Sequence[Design]) -> list[Outcome]:
         """The same, the quickest way."""

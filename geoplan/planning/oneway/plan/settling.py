@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from geoplan.common.clock import working_clock
 from geoplan.common.progress import Progress
-from geoplan.planning.oneway.plan.doubt import pays_share, weigh_in_cases
+from geoplan.planning.oneway.plan.doubt import pays_share, weigh_cautiously, weigh_in_cases
 from geoplan.planning.oneway.plan.pruning import Group, Pruner
 from geoplan.planning.oneway.plan.scales import Scales
 from geoplan.planning.oneway.plan.stages import Stage, held_stage, order_works
@@ -27,9 +27,10 @@ class Plan:
     cost: float  # from a warm solve
     found: Design  # before anything was taken back
     losses: dict[Group, float] = field(default_factory=dict)
+    cautious: dict[Group, float] = field(default_factory=dict)  # the same at cautious delays
     in_cases: dict[Group, list[float]] = field(default_factory=dict)
     cases: list[Case] = field(default_factory=list)
-    untested: Stage | None = None  # before the changes that seldom pay were dropped
+    untested: Stage | None = None  # before the changes that seldom pay, or not at cautious delays, were dropped
     stages: list[Stage] = field(default_factory=list)
 
 
@@ -51,11 +52,18 @@ def settle(
     progress("Weighing each change", None)
     allow(_PRUNING_SHARE)
     problem.evaluator.today(problem.fine)
-    pruner = Pruner(scales, neighbourhood)
+    is_cautious = problem.options.cases > 0 and problem.study.settings.network.junction_model
+    pruner = Pruner(scales, neighbourhood, notes_caution=is_cautious)
     _hold_finalist(scales, search, pruner)
     plan.found, plan.cases = scales.design, make_cases(problem.study, problem.options.cases, problem.options.seed)
     while True:
         plan.losses, plan.design, plan.cost = pruner.prune(), scales.design, scales.cost
+        if is_cautious:
+            plan.cautious |= weigh_cautiously(scales, plan.losses)
+        if hopeful := _too_hopeful(plan, scales):
+            allow(_PRUNING_SHARE)
+            _drop(hopeful, plan, scales, pruner)
+            continue
         untried = {
             group: loss for group, loss in plan.losses.items() if group not in plan.in_cases and not math.isnan(loss)
         }
@@ -63,8 +71,10 @@ def settle(
             allow(_CASES_SHARE)
             plan.in_cases |= weigh_in_cases(scales, untried, plan.cases, progress)
         allow(_PRUNING_SHARE)
-        if not (pruner.meet_limits(plan.losses) or _drop_fragile(plan, scales, pruner)):
-            break
+        if not pruner.meet_limits(plan.losses):
+            if not (fragile := _fragile(plan, scales)):
+                break
+            _drop(fragile, plan, scales, pruner)
     progress("Ordering the works", None)
     allow(1.0)
     plan.stages = order_works(scales, plan.losses) if plan.design.changes else []
@@ -100,19 +110,28 @@ def _hold_finalist(scales: Scales, search: Search, pruner: Pruner) -> None:
             scales.move_to(design, most)
 
 
-def _drop_fragile(plan: Plan, scales: Scales, pruner: Pruner) -> bool:
-    """Take back the groups that pay too seldom; returns whether there were any. Those near them are tried again."""
+def _too_hopeful(plan: Plan, scales: Scales) -> list[Group]:
+    """The groups that do not earn their place at cautious delays, the worst first."""
+    guards = scales.problem.guards
+    least = guards.min_gain * (scales.today_cost - scales.cost) if guards.min_pays_share else -math.inf
+    worth = {group: plan.cautious.get(group, math.inf) for group, loss in plan.losses.items() if not math.isnan(loss)}
+    return sorted((group for group in worth if worth[group] <= least), key=worth.__getitem__)
+
+
+def _fragile(plan: Plan, scales: Scales) -> list[Group]:
+    """Those that pay in too few cases, the worst first."""
     shares = {group: _share(plan, group) for group, loss in plan.losses.items() if not math.isnan(loss)}
-    fragile = sorted(
-        (group for group in shares if shares[group] < scales.problem.guards.min_pays_share), key=shares.__getitem__
-    )
-    before = held_stage(scales) if fragile else None
-    dropped = [group for group in fragile if pruner.take_back(group)]
-    if dropped:
+    least = scales.problem.guards.min_pays_share
+    return sorted((group for group in shares if shares[group] < least), key=shares.__getitem__)
+
+
+def _drop(groups: list[Group], plan: Plan, scales: Scales, pruner: Pruner) -> None:
+    """Take back those of them that can go. The groups near them are then tried again."""
+    before = held_stage(scales)
+    if dropped := [group for group in groups if pruner.take_back(group)]:
         plan.untested, near = plan.untested or before, pruner.near(Group().union(*dropped))
         if scales.deadline == math.inf:
             plan.in_cases = {group: losses for group, losses in plan.in_cases.items() if group.isdisjoint(near)}
-    return bool(fragile)
 
 
 def _share(plan: Plan, group: Group) -> float:

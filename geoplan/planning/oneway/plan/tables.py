@@ -40,6 +40,7 @@ def change_table(street_map: StreetMap, streets: Sequence[Street], plan: Plan, f
             [describe_change(street_map, streets[index], design[index]) for index in changed], dtype=str
         ),
         lost_without=np.array([plan.losses.get(group, math.nan) for group in groups]),
+        cautious_worth=np.array([plan.cautious.get(group, math.nan) for group in groups]),
         together_with=pd.array(together, dtype=str),
         pays_share=np.array(
             [pays_share(plan.in_cases[group]) if group in plan.in_cases else math.nan for group in groups]

@@ -24,7 +24,7 @@ def strain_and_queue(supply: Supply, traffic: Traffic, index: int) -> tuple[floa
     if turn["group"] == NONE:
         return strain, 0.0
     group, level = supply.elements[turn["group"]], traffic.levels[turn["group"]]
-    saturation, per_lane = _cautious_load(supply, traffic, turn) / group["capacity"], level["load"] / turn["lanes"]
+    saturation, per_lane = cautious_load(supply, traffic, turn) / group["capacity"], level["load"] / turn["lanes"]
     if group["kind"] != SIGNAL_QUEUE:
         return max(strain, saturation / MOST_LANE_SATURATION), _QUEUE_PEAKING * per_lane * level["cost"]
     if turn["lanes"] * turn["lane_share"] > 1.0:
@@ -34,16 +34,29 @@ def strain_and_queue(supply: Supply, traffic: Traffic, index: int) -> tuple[floa
 
 
 @kernel
-def _cautious_load(supply: Supply, traffic: Traffic, own: Record) -> float:
+def cautious_load(supply: Supply, traffic: Traffic, own: Record) -> float:
     """On a turn's lane group, if the conflicting traffic took its share of the gaps twice over."""
     load, junction = traffic.levels[own["group"]]["load"], supply.junctions[own["junction"]]
     for index in range(junction["first_turn"], junction["end_turn"]):
         turn = supply.turns[index]
-        if turn["group"] == own["group"] and turn["follow_up"] > 0.0 and not turn["red_stages"]:
-            in_gaps = 1.0 - min(turn["protected_ratio"] * turn["saturation_flow"] / turn["capacity"], 1.0)
-            lost = in_gaps * (1.0 - max(turn["potential"] * turn["follow_up"], _LEAST_GAP_SHARE))
-            load += turn["equivalent"] * max(traffic.flow[index], 0.0) * lost / (1.0 - lost)
+        if turn["group"] == own["group"]:
+            load += turn["equivalent"] * max(traffic.flow[index], 0.0) * cautious_slowing(turn)
     return float(load)
+
+
+@kernel
+def cautious_slowing(turn: Record) -> float:
+    """The share by which each of its vehicles then takes longer to serve."""
+    lost = share_in_gaps(turn) * (1.0 - max(turn["potential"] * turn["follow_up"], _LEAST_GAP_SHARE))
+    return float(lost / (1.0 - lost))
+
+
+@kernel
+def share_in_gaps(turn: Record) -> float:
+    """Of a turn's capacity. A turn on red has none that it depends on."""
+    if turn["follow_up"] == 0.0 or turn["red_stages"]:
+        return 0.0
+    return float(1.0 - min(turn["protected_ratio"] * turn["saturation_flow"] / turn["capacity"], 1.0))
 
 
 @kernel
