@@ -43,15 +43,19 @@ def study_of(name: str) -> gp.Study:
 
 def downtown_portland() -> gp.Study:
     """Some sixty blocks of its grid."""
-    west, south, east, north = _DOWNTOWN
+    return district_of("Portland", *_DOWNTOWN)
+
+
+def district_of(city: str, west: float, south: float, east: float, north: float) -> gp.Study:
+    """A box of a city's map, imported as a town of its own."""
     with tempfile.TemporaryDirectory() as scratch:
-        with osmium.SimpleWriter(Path(scratch, "downtown.osm.pbf")) as writer:
-            for element in osmium.FileProcessor(source_of("Portland")):
+        with osmium.SimpleWriter(path := Path(scratch, "district.osm.pbf")) as writer:
+            for element in osmium.FileProcessor(source_of(city)):
                 if not isinstance(element, osmium.osm.Node) or (
                     west < element.lon < east and south < element.lat < north
                 ):
                     writer.add(element)
-        return gp.import_study(Path(scratch, "downtown.osm.pbf"), threads=1)
+        return gp.import_study(path, threads=1)
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:

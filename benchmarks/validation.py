@@ -1,5 +1,6 @@
 """geoplan against SUMO: single junctions, corridors, whole towns, and the sign of changes."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -8,9 +9,10 @@ import pandas as pd
 
 import geoplan as gp
 from benchmarks.layouts import EAST, NORTH, SOUTH, WEST, corridor, crossroads, roundabout
-from benchmarks.support import downtown_portland, run_parts, show, study_of, timed
+from benchmarks.support import district_of, downtown_portland, run_parts, show, study_of, timed
 from geoplan.equilibrium.solution import solve_periods
 from geoplan.junctions.plans import all_plans, with_only_plans
+from geoplan.planning.oneway.safeguards.caution import cautious_turn_costs
 from geoplan.planning.oneway.safeguards.limits import pressure_of
 from geoplan.planning.oneway.safeguards.strain import MOST_LANE_SATURATION
 from geoplan.simulation.verdict import judge_saving
@@ -18,8 +20,19 @@ from geoplan.streets.network import shown_ids
 from geoplan.streets.twins import find_twins
 
 _SEEDS = 4
-_TOWN_SEEDS = {"Helsinki": 10, "Newport": 5, "Oslo": 5, "Portland": 5}
-_PLAN_SEEDS = {"Helsinki": 10, "Newport": 3, "Oslo": 3, "Portland": 3}
+_TOWN_SEEDS = {"Helsinki": 10, "Newport": 3, "Oslo": 3, "Portland": 3}
+# South-west corners of boxes that have many signals, and on which no rule was devised.
+_DISTRICTS = (
+    ("Porto", -8.62, 41.115),
+    ("Porto", -8.60, 41.16),
+    ("Porto", -8.62, 41.22),
+    ("Portland", -122.66, 45.525),
+    ("Portland", -122.68, 45.495),
+    ("Oslo", 10.76, 59.91),
+    ("Oslo", 10.74, 59.895),
+    ("Newport", -2.98, 51.57),
+)
+_DISTRICT_DEGREES, _DISTRICT_SEEDS = (0.02, 0.015), 8
 _SIZEABLE = 0.005  # of total time, by the model
 _EACH_KIND = 4
 
@@ -96,7 +109,7 @@ def _town(name: str, seeds: int, scale: float = 1.0) -> None:
 
 def towns() -> None:
     """With default settings."""
-    for name, seeds in (("Helsinki", 10), ("Newport", 3), ("Oslo", 3), ("Portland", 3), ("Moscow", 2)):
+    for name, seeds in (*_TOWN_SEEDS.items(), ("Moscow", 2)):
         _town(name, seeds)
 
 
@@ -124,18 +137,58 @@ def weak_lanes() -> None:
             show(measure=measure, span=span, approaches=len(own), jammed=own.sum())
 
 
-def plans() -> None:
-    """Each town's one-way plan, with the default options; and what is saved with no safeguards."""
-    for name, seeds in _PLAN_SEEDS.items():
-        study = study_of(name)
-        run, free = (gp.design_one_way(study, safeguards=is_on) for is_on in (True, False))
+def _judge_plan(study: gp.Study, seeds: int) -> None:
+    run = gp.design_one_way(study)
+    show(changes=len(run.changes), **{key: run.summary[key] for key in ("saving", "cautious_saving")})
+    if len(run.changes):
         second = gp.simulate(study, design=run, seeds=seeds)
-        found, by_seed = second.summary, second.tables["replications"]["saving"].round(1).tolist()
-        show(town=name, changes=len(run.changes), free_changes=len(free.changes), free_saving=free.summary["saving"])
-        show(
-            **{key: found[key] for key in ("model_saving", "saving", "saving_low", "saving_high", "verdict")},
-            by_seed=by_seed,
-        )
+        found = {key: second.summary[key] for key in ("saving", "saving_low", "saving_high", "verdict")}
+        show(**found, by_seed=second.tables["replications"]["saving"].round(1).tolist())
+
+
+def plans() -> None:
+    """What each town saves with no safeguards; its plan with the default options; and SUMO's verdict on that."""
+    for name, seeds in _TOWN_SEEDS.items():
+        free = gp.design_one_way(study_of(name), safeguards=False)
+        show(town=name, free_changes=len(free.changes), free_saving=free.summary["saving"])
+        _judge_plan(study_of(name), seeds)
+
+
+@functools.cache
+def _district(city: str, west: float, south: float) -> gp.Study:
+    return district_of(city, west, south, west + _DISTRICT_DEGREES[0], south + _DISTRICT_DEGREES[1])
+
+
+def districts() -> None:
+    """The plans of small towns cut out of the cities' maps."""
+    for corner in _DISTRICTS:
+        show(district=corner)
+        _judge_plan(_district(*corner), _DISTRICT_SEEDS)
+
+
+def _cautious_approaches(study: gp.Study) -> pd.DataFrame:
+    """The links on which the two delays differ by a second or more, and whose flow SUMO has within a quarter."""
+    (solution,), ids = solve_periods([study], 1e-6), shown_ids(study.network.links, "link_id")
+    used = solution.traffic.flow > 0
+    cautious = cautious_turn_costs(solution.supply, solution.traffic, study.settings.signals)
+    turns = pd.DataFrame({"flow": solution.traffic.flow[used], "added": cautious[used] - solution.traffic.cost[used]})
+    sums = turns.eval("added = 3600 * flow * added").groupby(solution.supply.turns["link"][used]).sum()
+    added = pd.Series((sums["added"] / sums["flow"]).reindex(range(len(ids))).to_numpy(), ids)
+    run = gp.simulate(study, seeds=_DISTRICT_SEEDS, threads=1, workers=1)
+    control = run.links["to_node"].map(run.junctions.set_index("junction_id")["control"])
+    links = run.links.assign(added=run.links["link_id"].map(added), is_signal=control == "signal")
+    return links.query("model_flow > 30 and abs(added) >= 1 and abs(flow / model_flow - 1) < 0.25").dropna(
+        subset="delay"
+    )
+
+
+def cautious_delays() -> None:
+    """On those districts' approaches, the seconds by which SUMO's delay is above the manual's and the cautious one."""
+    links = pd.concat([_cautious_approaches(_district(*corner)) for corner in _DISTRICTS])
+    for is_signal, own in links.groupby("is_signal"):
+        for name, delay in (("manual", own["model_delay"]), ("cautious", own["model_delay"] + own["added"])):
+            error = own["delay"] - delay
+            show(signal=is_signal, links=len(own), delay=name, median=error.median(), median_size=error.abs().median())
 
 
 def _street_changes(study: gp.Study) -> Iterator[tuple[str, gp.Study]]:
@@ -187,4 +240,5 @@ def changes() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (junctions, corridors, towns, heavier, weak_lanes, plans, changes)})
+    parts = (junctions, corridors, towns, heavier, weak_lanes, plans, districts, cautious_delays, changes)
+    run_parts({part.__name__: part for part in parts})
