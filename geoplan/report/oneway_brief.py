@@ -135,6 +135,7 @@ def _cautiously(run: Run) -> str:
     if saving is None or not run.summary["settings"]["network"]["junction_model"]:
         return ""
     amount = f"{'saves' if saving >= 0 else 'loses'} {number(abs(saving))} {cost_unit(run)}"
+    amount = "saves no less" if saving >= run.summary["saving"] > 0 else amount
     return f" With cautious delays at junctions, which are nearer to a simulator's, the plan {amount}."
 
 

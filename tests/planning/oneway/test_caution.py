@@ -9,6 +9,7 @@ import pytest
 import geoplan as gp
 from geoplan.equilibrium.solution import priced, solve_periods
 from geoplan.planning.oneway.safeguards.caution import cautious_total, cautious_turn_costs
+from geoplan.report.oneway_brief import oneway_brief
 from support.towns import Town, corridor, crossroads, with_plan
 
 NORTH, EAST, SOUTH, WEST = 2, 3, 4, 5
@@ -89,6 +90,7 @@ def test_a_change_that_pays_only_at_the_manuals_delays_is_dropped_and_priced(tmp
     (change,) = free.changes.itertuples()
     assert change.pays_share == 1 and change.cautious_worth < 0 < change.lost_without
     assert free.summary["cautious_saving"] == pytest.approx(change.cautious_worth, abs=1e-4)
+    assert f"the plan loses {-change.cautious_worth:.3g} vehicle-hours" in oneway_brief(free)[3].text
     assert run.changes.empty
     lifted = run.tables["plans"].set_index("plan").at["without min_pays_share", "saving"]
     assert lifted == pytest.approx(free.summary["saving"], abs=1e-4)
