@@ -85,7 +85,7 @@ def round_the_give_way(folder, bulge, **options):
     return gp.design_one_way(town.study(folder, {(1, 4): 100.0}), streets=streets, threads=1, **options)
 
 
-def test_a_change_that_pays_only_at_the_manuals_delays_is_dropped_and_priced(tmp_path):
+def test_a_change_that_pays_only_at_the_usual_delays_is_dropped_and_priced(tmp_path):
     free, run = round_the_give_way(tmp_path, 60), round_the_give_way(tmp_path, 60, min_pays_share=0.5)
     (change,) = free.changes.itertuples()
     assert change.pays_share == 1 and change.cautious_worth < 0 < change.lost_without

@@ -1,6 +1,6 @@
 """Total cost at the same flows, but with *cautious* delays: without the errors that a search would exploit.
 
-docs/validation.md shows that they are nearer to SUMO's than the manual's are.
+docs/validation.md compares them with SUMO's.
 """
 
 import math
