@@ -111,6 +111,14 @@ def test_a_change_has_one_number_in_table_map_and_small_maps(open_page, design):
     assert [caption.split(",")[0] for caption in captions] == ["Before: two-way", "After: one-way"] * 2
 
 
+def test_the_list_of_layers_hides_none_of_the_town_that_opens(open_page, scripts):
+    page = open_page(scripts, width=800)
+    layers = page.locator(".leaflet-control-layers-expanded").bounding_box()
+    lon, lat = grid_town().lon_lat(1000, 1000)
+    east = page.evaluate(f"geoplanMap.latLngToContainerPoint([{lat}, {lon}]).x")
+    assert page.locator(".geoplan-panes > div").bounding_box()["x"] + east < layers["x"]
+
+
 def test_before_and_after_differ_and_move_together(open_page, design):
     page = open_page(design)
     page.get_by_role("button", name="Before and after").press("Enter")

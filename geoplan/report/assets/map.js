@@ -20,10 +20,13 @@ map.on("drawn", () => {
   if (slider) slider.hidden = after.view.colour_by !== "queued";
 });
 
-function fit(bounds, margin = 50) {
-  const close = Math.log2(metresAtZoom0(bounds.getCenter()) / 0.9), small = Math.min(map.getSize().x, map.getSize().y) / 10;
-  map.fitBounds(toLatLngBounds(bounds), { padding: [Math.min(margin, small), Math.min(margin, small)], maxZoom: close, animate: false });
+function fit(bounds, margin = 50, sides = 0) {
+  const close = Math.log2(metresAtZoom0(bounds.getCenter()) / 0.9), pad = Math.min(margin, map.getSize().x / 10, map.getSize().y / 10);
+  map.fitBounds(toLatLngBounds(bounds), { padding: [pad + Math.min(sides, map.getSize().x / 4), pad], maxZoom: close, animate: false });
 }
+
+// The open list of layers would hide changes. Both sides leave room for it, so the middle stays when the map is split.
+const showWhole = (view) => fit(focusOf(view), 20, layerControl.options.collapsed ? 0 : layerControl.getContainer().offsetWidth);
 
 // Changes the panes' sizes, and keeps in sight all the streets that were.
 function rearrange(change) {
@@ -94,7 +97,7 @@ function setBasemap(isOn) {
 function choose(view) {
   const isElsewhere = view.scenario !== shown.view.scenario;
   shown.view = view;
-  if (isElsewhere) fit(focusOf(view), 20);
+  if (isElsewhere) showWhole(view);
 }
 
 // Leaflet's own control switches layers, so each choice is an empty layer that asks for a new drawing.
@@ -137,5 +140,5 @@ tools.append(...[firstPair && splitButton(), slider].filter(Boolean));
 map.invalidateSize({ pan: false });
 panes[0].isReady = true;
 const streetBounds = boundsOf((streetRows.length ? streetRows : [...links.line.keys()]).map((i) => links.line[i]));
-fit(focusOf(shown.view), 20);
+showWhole(shown.view);
 window.geoplanMap = map;
