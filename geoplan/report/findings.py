@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from geoplan.report.oneway_checks import skipped_checks
 from geoplan.report.parts import Grid, cost_unit, grid, noise_text, number, plural, saving_text
 from geoplan.report.scenario_findings import elastic_cautions, ranking_grid, scenario_cautions, surplus_text
 from geoplan.report.transit import broken_routes_text
@@ -103,6 +104,7 @@ def cautions(run: Run) -> list[str]:
     said += filter(None, [broken_routes_text(routes), summary.get("bus_warning")])
     if summary.get("interrupted"):
         said.append("The search was stopped early. This is the best it had found.")
+    said += skipped_checks(run) if summary["kind"] == "oneway" else ()
     if any(one.get("gridlock") for one in (summary, summary.get("baseline", {}))):
         said.append("Gridlock: full links blocked each other in a ring. Figures after that moment are not reliable.")
     is_compared = "baseline" in summary and summary["kind"] != "scenario"

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geoplan.report.charts import BLUE, GREY, ORANGE, chart
+from geoplan.report.oneway_checks import skipped_checks, was_cautious
 from geoplan.report.parts import Chart, Section, cost_unit, grid, number
 from geoplan.results.run import Run
 
@@ -38,8 +39,10 @@ def _safeguards(run: Run, names: list[str], plans: pd.DataFrame | None) -> Secti
     savings = pd.Series(dtype=float) if plans is None else plans[plans["lifted"] != ""].set_index("lifted")["saving"]
     without = savings.reindex(names).clip(lower=run.summary["saving"])
     rules = {name: _SAFEGUARDS[name].format(**run.summary["safeguards"]) for name in names}
-    if "min_pays_share" in rules and _was_cautious(run):
+    if "min_pays_share" in rules and was_cautious(run):
         rules["min_pays_share"] += ", and at cautious delays"
+    if "min_pays_share" in rules and (skipped_checks(run) or not run.summary["options"]["cases"]):
+        rules["min_pays_share"] += " (not checked for every change)"
     columns = {
         "Safeguard": list(rules.values()),
         f"Saving without it, {cost_unit(run)}": (without, None),
@@ -49,14 +52,6 @@ def _safeguards(run: Run, names: list[str], plans: pd.DataFrame | None) -> Secti
     if without.isna().any():
         text += " A dash marks one for which the time ran out."
     return Section("What the safeguards cost", text, [grid(columns)])
-
-
-def _was_cautious(run: Run) -> bool:
-    """Runs of earlier releases were not."""
-    summary = run.summary
-    return bool("cautious_saving" in summary and summary["options"]["cases"]) and bool(
-        summary["settings"]["network"]["junction_model"]
-    )
 
 
 def _fronts(run: Run, plans: pd.DataFrame) -> Section:

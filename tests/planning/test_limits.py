@@ -19,6 +19,8 @@ from geoplan.equilibrium.local.probe import Probe
 from geoplan.equilibrium.solver import Equilibrium
 from geoplan.equilibrium.sweeps import SweptEquilibrium
 from geoplan.planning.dynamic.problem import Problem
+from geoplan.report.findings import cautions
+from geoplan.report.oneway_choices import choice_sections
 from geoplan_data.capacity_cases import capacity_case
 from support.cases import case
 from support.data import imported
@@ -121,6 +123,19 @@ def test_it_stops_at_its_limit_and_on_ctrl_c_with_its_best_answer(clock, busy_he
     # What is left to do is to solve the answer afresh.
     assert stopped.summary["interrupted"] and ended <= 0.85 * took
     assert_is_the_best_found(stopped)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "is_warned", "is_marked"),
+    [({"max_seconds": 200}, True, True), ({"max_seconds": 1e6}, False, False), ({"cases": 0}, False, True)],
+)
+def test_a_plan_whose_changes_were_not_all_tried_says_so(clock, helsinki, options, is_warned, is_marked):
+    run, _ = clock.time(lambda: gp.design_one_way(helsinki, street_count=8, threads=1, **options))
+    count = len(run.changes)
+    assert count and run.changes["pays_share"].isna().all() == is_marked
+    assert (f"Not tried: {count} of {count} under other assumptions" in " ".join(cautions(run))) == is_warned
+    assert ("not checked" in str(next(choice_sections(run)))) == is_marked
 
 
 def assert_is_the_best_found(run):
